@@ -1,0 +1,153 @@
+// Package goos is the one seam between Go's runtime and the Yolk kernel.
+//
+// It holds no logic. The kernel fills in one set of hooks before the runtime
+// starts, the runtime fills in the other as it starts, and neither imports the
+// other. Hooks keep TamaGo's names where TamaGo has them.
+package goos
+
+import (
+	"internal/runtime/sys"
+	"unsafe"
+)
+
+// NotInHeap marks a type that lives outside the collected heap. Storing a
+// pointer to such a type needs no write barrier, so a handler may do it.
+type NotInHeap = sys.NotInHeap
+
+// Hooks that the kernel sets and the runtime calls in any context. None of
+// them allocates or grows the stack. Times are nanoseconds on Nanotime's clock.
+var (
+	Nanotime func() int64
+	// Epoch returns the Unix time at which Nanotime was zero.
+	Epoch func() int64
+	// GetRandomData seeds the runtime's hashes. It is not for secrets.
+	GetRandomData func(b []byte)
+	// Write puts the runtime's own messages on standard output or error.
+	Write func(fd int, b []byte)
+	// Exit ends the machine, with a status or as if killed by a signal.
+	Exit func(status, signal int)
+
+	// Reserve claims address space, at hint if that is free. It returns 0 if
+	// there is none.
+	Reserve func(hint, size uintptr) uintptr
+	// Map makes reserved space readable and writable. It reads as zero.
+	Map func(addr, size uintptr)
+	// Populate says that mapped space is about to be used.
+	Populate func(addr, size uintptr)
+	// Release takes back the frames of mapped space, which reads as zero again.
+	Release func(addr, size uintptr)
+	// Revoke returns mapped space to being only reserved.
+	Revoke func(addr, size uintptr)
+	// Free gives up address space.
+	Free func(addr, size uintptr)
+
+	// Task starts a thread at pc with the given stack and g. It returns false
+	// if there is no memory for it.
+	Task func(pc, sp, g uintptr) bool
+	// Self returns the calling thread.
+	Self func() Thread
+	// EndTask ends the calling thread, and zeroes *gone once off its stack.
+	EndTask func(gone *uint32)
+	// Idle parks the calling thread if *word is value, until Wake or, unless
+	// it is Never, the deadline.
+	Idle func(word *uint32, value uint32, deadline int64)
+	// Wake unparks up to n threads that are idle on word.
+	Wake func(word *uint32, n uint32)
+	// Yield offers the core to another thread.
+	Yield func()
+	// SetAlarm has Alarm called for the thread no later than the deadline.
+	SetAlarm func(t Thread, deadline int64)
+	// ProcID returns the core that the caller runs on.
+	ProcID func() int
+)
+
+// Never is the deadline that does not come.
+const Never = 1<<63 - 1
+
+// A Thread is the kernel's handle for the context of one M.
+type Thread uintptr
+
+// Hooks that the kernel sets and that run on an ordinary goroutine.
+var (
+	// Syscall carries out a system call. It may allocate and park.
+	Syscall func(number uintptr, args *Args) (result, errno uintptr)
+	// PollOpen asks for the descriptor's readiness to be given to PollReady.
+	PollOpen func(fd int, poller Poller) (errno uintptr)
+	// PollClose undoes PollOpen.
+	PollClose func(fd int)
+
+	// Pin confines the calling thread to a core, or frees it if core is -1.
+	Pin func(core int)
+	// ReadStats returns the counters of a core.
+	ReadStats func(core int) Stats
+)
+
+// RawSyscall answers a SYSCALL or SVC instruction. The kernel sets it and calls
+// it in interrupt context, so it serves only calls that need no memory.
+var RawSyscall func(number, arg uintptr) (result, errno uintptr)
+
+// Args are a system call's arguments.
+type Args struct {
+	Word [6]uintptr
+	// OnStack repeats, as real pointers, the words that point into the
+	// caller's stack, so that they follow when the stack moves.
+	OnStack [6]unsafe.Pointer
+}
+
+// A Poller stands for the runtime's poll descriptor of one open file.
+type Poller uint64
+
+// A Bell carries a wake-up from any context to a goroutine.
+type Bell struct {
+	// C receives a value after each Ring, unless it is full.
+	C chan struct{}
+
+	// The runtime's list of bells rung by handlers. It does not keep a bell
+	// alive: whoever lets a handler reach the bell must.
+	Queued uint32
+	Next   uintptr
+}
+
+// Stats are the counters of one core since boot.
+type Stats struct {
+	Busy, Idle       int64  // nanoseconds
+	Switches, Steals uint64 // of threads
+	Preemptions      [Causes]uint64
+	Refused          uint64
+}
+
+// A Cause is why a goroutine is preempted.
+type Cause uint8
+
+const (
+	BySlice   Cause = iota // its time slice ended
+	ByTimer                // a Go timer expired
+	ByDevice               // an interrupt handler rang a bell
+	ByRuntime              // the collector, or another stop of the world
+	Causes
+)
+
+// Hooks that the runtime sets, for ordinary goroutines to call.
+var (
+	// PollReady wakes the goroutines that wait to read or write.
+	PollReady func(poller Poller, read, write bool)
+	// Signal delivers a signal: to os/signal if it is wanted there, else with
+	// the effect that it has on a Go program under Linux.
+	Signal func(signal int)
+	// OnStack reports whether p points into the caller's stack.
+	OnStack func(p unsafe.Pointer) bool
+	// AwaitDevice runs wait, during which the program is not deadlocked though
+	// all goroutines sleep. A system call needs no such notice.
+	AwaitDevice func(wait func())
+	// SetMachine tells the runtime how many cores run and how much memory it
+	// may count on.
+	SetMachine func(cores int, memory uintptr)
+	// SetSlice sets the time slice, unless ns is 0, and returns the last one.
+	SetSlice func(ns int64) int64
+	// ThreadID returns a number for the calling M. The first M's is 0.
+	ThreadID func() int
+)
+
+// Ring sends on the bell's channel without blocking. The runtime sets it. An
+// interrupt handler may call it, and the send then follows within microseconds.
+var Ring func(*Bell)
