@@ -1,0 +1,81 @@
+//go:build linux
+
+// Package syscalls answers Linux system calls. A call is a function call: its
+// handler runs on the calling goroutine, and may allocate and park. One table
+// lists every call that has a handler, and the rest return ENOSYS.
+//
+// Handlers only decode arguments and encode results; kernel/file, kernel/fs and
+// kernel/net do the work. Entering the kernel by a trap was rejected, because a
+// handler could then neither use the heap nor sleep as a goroutine does. Only
+// the few calls that programs make with a raw instruction arrive that way.
+//
+// Nothing here needs the machine but what machine_yolk.go supplies, so tests
+// make the same calls to Dispatch and to Linux and compare the answers.
+//
+// The package is initialised before package os, so neither it nor its imports
+// may import os, fmt, net or log.
+package syscalls
+
+import "golang.org/x/sys/unix"
+
+// A Call is a row of the table.
+type Call struct {
+	Name    string
+	handler func(*Args) (int, error)
+	// format has a letter for each argument, which tells a trace how to show
+	// it: d, o or x for a number in that base, l for a 64-bit number, a for a
+	// directory's descriptor, s for a string, w for bytes that the call
+	// takes and r for bytes that it returns, their count being next.
+	format  string
+	Support Support
+	Note    string // what differs from Linux
+}
+
+// Support says how much of Linux's behaviour a call has.
+type Support uint8
+
+const (
+	Absent Support = iota
+	Partial
+	Full
+)
+
+// Dispatch carries out a system call.
+func Dispatch(number uintptr, a *Args) (result, errno uintptr) {
+	n, err := invoke(number, a)
+	if err == nil {
+		return uintptr(n), 0
+	}
+	return ^uintptr(0), uintptr(errnoOf(err))
+}
+
+func invoke(number uintptr, a *Args) (n int, err error) {
+	if number >= uintptr(len(table)) || table[number].handler == nil {
+		return 0, unix.ENOSYS
+	}
+	returned := false
+	defer func() {
+		if !returned {
+			err = faultError(recover())
+		}
+	}()
+	n, err = table[number].handler(a)
+	returned = true
+	return n, err
+}
+
+// faultError turns the panic of a bad address into EFAULT. Any other panic is
+// the kernel's own mistake, and goes on.
+func faultError(cause any) error {
+	if _, ok := cause.(interface{ Addr() uintptr }); !ok {
+		panic(cause)
+	}
+	return unix.EFAULT
+}
+
+func errnoOf(err error) unix.Errno {
+	if errno, ok := err.(unix.Errno); ok {
+		return errno
+	}
+	return unix.EIO
+}
