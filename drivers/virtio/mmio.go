@@ -1,0 +1,126 @@
+package virtio
+
+import (
+	"errors"
+	"strconv"
+)
+
+// Registers of the MMIO transport (section 4.2.2, table 4.1).
+const (
+	mmioMagic            = 0x000
+	mmioVersion          = 0x004
+	mmioDeviceID         = 0x008
+	mmioDeviceFeatures   = 0x010
+	mmioDeviceFeatureSel = 0x014
+	mmioDriverFeatures   = 0x020
+	mmioDriverFeatureSel = 0x024
+	mmioQueueSel         = 0x030
+	mmioQueueNumMax      = 0x034
+	mmioQueueNum         = 0x038
+	mmioQueueReady       = 0x044
+	mmioQueueNotify      = 0x050
+	mmioInterruptStatus  = 0x060
+	mmioInterruptACK     = 0x064
+	mmioStatus           = 0x070
+	mmioQueueDesc        = 0x080
+	mmioQueueDriver      = 0x090
+	mmioQueueDevice      = 0x0a0
+	mmioConfigGeneration = 0x0fc
+	mmioConfig           = 0x100
+
+	mmioMagicValue    = 0x74726976 // "virt"
+	mmioVersionLegacy = 1
+	mmioVersionModern = 2
+)
+
+type mmio struct {
+	regs   Registers
+	host   Host
+	kind   Kind
+	device *device
+}
+
+// NewMMIO returns the transport of the device in a virtio-mmio slot. It
+// returns nil and no error if the slot holds nothing that this package drives.
+func NewMMIO(regs Registers, host Host) (Transport, error) {
+	if regs.Read(mmioMagic, 4) != mmioMagicValue {
+		return nil, nil
+	}
+	version := regs.Read(mmioVersion, 4)
+	kind := Kind(regs.Read(mmioDeviceID, 4))
+	switch {
+	case !kind.Driven():
+		return nil, nil
+	case version == mmioVersionLegacy:
+		return nil, &Error{kind, ErrLegacy}
+	case version != mmioVersionModern:
+		return nil, &Error{kind, errors.New("unknown virtio-mmio version " + strconv.Itoa(int(version)))}
+	}
+	return &mmio{regs: regs, host: host, kind: kind}, nil
+}
+
+func (m *mmio) read(offset uintptr) uint32         { return m.regs.Read(offset, 4) }
+func (m *mmio) write(offset uintptr, value uint32) { m.regs.Write(offset, 4, value) }
+
+// write64 writes a pair of registers, the low half first.
+func write64(regs Registers, offset uintptr, value uint64) {
+	regs.Write(offset, 4, uint32(value))
+	regs.Write(offset+4, 4, uint32(value>>32))
+}
+
+func (m *mmio) Kind() Kind                           { return m.kind }
+func (m *mmio) dma(size int) ([]byte, uint64, error) { return m.host.DMA(size) }
+func (m *mmio) status() uint8                        { return uint8(m.read(mmioStatus)) }
+func (m *mmio) setStatus(status uint8)               { m.write(mmioStatus, uint32(status)) }
+func (m *mmio) notify(index uint16)                  { m.write(mmioQueueNotify, uint32(index)) }
+func (m *mmio) generation() uint32                   { return m.read(mmioConfigGeneration) }
+
+func (m *mmio) config(offset uintptr, size int) uint32 {
+	return m.regs.Read(mmioConfig+offset, size)
+}
+
+func (m *mmio) features() (features uint64) {
+	for half := range uint32(2) {
+		m.write(mmioDeviceFeatureSel, half)
+		features |= uint64(m.read(mmioDeviceFeatures)) << (32 * half)
+	}
+	return features
+}
+
+func (m *mmio) setFeatures(features uint64) {
+	for half := range uint32(2) {
+		m.write(mmioDriverFeatureSel, half)
+		m.write(mmioDriverFeatures, uint32(features>>(32*half)))
+	}
+}
+
+func (m *mmio) maxQueueSize(index uint16) int {
+	m.write(mmioQueueSel, uint32(index))
+	return int(m.read(mmioQueueNumMax))
+}
+
+func (m *mmio) enableQueue(index uint16, size int, at ringAddresses) error {
+	m.write(mmioQueueSel, uint32(index))
+	m.write(mmioQueueNum, uint32(size))
+	write64(m.regs, mmioQueueDesc, at.descriptors)
+	write64(m.regs, mmioQueueDriver, at.avail)
+	write64(m.regs, mmioQueueDevice, at.used)
+	m.write(mmioQueueReady, 1)
+	return nil
+}
+
+func (m *mmio) listen(d *device) error {
+	m.device = d
+	return m.host.Listen(m.interrupt)
+}
+
+// interrupt acknowledges before it looks at the rings, so that whatever it
+// misses raises the line again.
+//
+//yolk:interrupt
+func (m *mmio) interrupt() {
+	if causes := m.read(mmioInterruptStatus); causes != 0 {
+		m.write(mmioInterruptACK, causes)
+		m.device.interrupt(causes)
+	}
+}

@@ -1,0 +1,51 @@
+// Package devices finds the machine's virtio devices, on the MMIO and PCI buses.
+//
+// It looks when first asked, and starts nothing: a device stays in reset until
+// the service that wants it opens it. Starting every device at boot, as a
+// general-purpose kernel does, would charge each program for all of them.
+package devices
+
+import (
+	"errors"
+	"sync"
+
+	"github.com/yolk-go/yolk/drivers/virtio"
+)
+
+var (
+	mu       sync.Mutex
+	scanned  bool
+	usable   = map[virtio.Kind][]virtio.Transport{}
+	unusable = map[virtio.Kind][]string{} // why, until it has been said
+)
+
+// Find returns the devices of a kind, in the order of their addresses. If there
+// is one that cannot be used, it says why on standard error, once.
+func Find(kind virtio.Kind) []virtio.Transport {
+	mu.Lock()
+	defer mu.Unlock()
+	if !scanned {
+		scanned = true
+		scan()
+	}
+	for _, why := range unusable[kind] {
+		println("yolk: ignoring", why)
+	}
+	delete(unusable, kind)
+	return usable[kind]
+}
+
+// add records what a bus found in one slot. cure tells how to make a legacy
+// device on that bus a modern one.
+func add(t virtio.Transport, err error, cure string) {
+	if t != nil {
+		usable[t.Kind()] = append(usable[t.Kind()], t)
+	}
+	if e, ok := err.(*virtio.Error); ok {
+		why := e.Error()
+		if errors.Is(e, virtio.ErrLegacy) {
+			why += "; " + cure
+		}
+		unusable[e.Kind] = append(unusable[e.Kind], why)
+	}
+}
