@@ -23,6 +23,7 @@ import (
 	"context"
 	"errors"
 	"math/bits"
+	"runtime"
 )
 
 // ErrClosed is what receiving returns once a channel is closed and drained.
@@ -73,11 +74,12 @@ func (c *Chan[T]) TrySend(v T) bool {
 		s, lap := &c.slots[pos&c.mask], pos&^c.mask
 		if s.turn.Load() != lap {
 			if c.tail.Load() == pos {
+				c.wake()
 				return false
 			}
 		} else if c.tail.CompareAndSwap(pos, advance(pos, 1, c.mask, len(c.slots))) {
 			s.item = v
-			s.turn.Store(lap + filled)
+			s.turn.release(lap + filled)
 			if c.receivers.any() || c.senders.any() {
 				c.wake()
 			}
@@ -95,12 +97,12 @@ func (c *Chan[T]) TryRecv() (v T, ok bool) {
 		s, lap := &c.slots[pos&c.mask], pos&^c.mask
 		if s.turn.Load() != lap+filled {
 			if c.head.Load() == pos {
-				c.spreadClose()
+				c.wake()
 				return v, false
 			}
 		} else if c.head.CompareAndSwap(pos, advance(pos, 1, c.mask, len(c.slots))) {
 			v, s.item = s.item, v
-			s.turn.Store(lap + c.mask + 1)
+			s.turn.release(lap + c.mask + 1)
 			if c.receivers.any() || c.senders.any() {
 				c.wake()
 			}
@@ -171,10 +173,13 @@ func (c *Chan[T]) RecvBatch(ctx context.Context, buf []T) (n int, err error) {
 // for it to find nothing.
 func (c *Chan[T]) Ready() <-chan struct{} {
 	c.receivers.subscribe()
-	if c.canRecv() {
-		return proceed
+	if !c.canRecv() {
+		return c.receivers.bell.C
 	}
-	return c.receivers.bell.C
+	if pos := c.head.Load(); c.slots[pos&c.mask].turn.Load() != pos&^c.mask+filled {
+		runtime.Gosched() // a sender that is halfway may have been preempted
+	}
+	return proceed
 }
 
 // Close ends sending. Items already sent can still be received. As with a

@@ -14,9 +14,11 @@ const (
 )
 
 type slot[T any] struct {
-	turn atomic.Uint64
+	turn turn
 	item T
 }
+
+type turn struct{ atomic.Uint64 }
 
 // A cursor is the position of the next send or receive. It has a cache line to
 // itself, or the pair of lines that some processors fetch together.
@@ -62,7 +64,7 @@ func (c *Chan[T]) put(items []T) int {
 	run, lap := c.claim(&c.tail, 0, len(items))
 	for i := range run {
 		run[i].item = items[i]
-		run[i].turn.Store(lap + filled)
+		run[i].turn.release(lap + filled)
 	}
 	c.wake()
 	return len(run)
@@ -74,20 +76,19 @@ func (c *Chan[T]) take(buf []T) int {
 	run, lap := c.claim(&c.head, filled, len(buf))
 	for i := range run {
 		buf[i], run[i].item = run[i].item, zero
-		run[i].turn.Store(lap + c.mask + 1)
+		run[i].turn.release(lap + c.mask + 1)
 	}
 	c.wake()
 	return len(run)
 }
 
-// canSend reports whether a sender has no reason to wait.
+// canSend reports whether a sender has no reason to sleep: there is room, or a
+// receiver is just making some, or the channel is closed.
 func (c *Chan[T]) canSend() bool {
-	pos := c.tail.Load()
-	return pos&closed != 0 || c.slots[pos&c.mask].turn.Load() == pos&^c.mask
+	return c.tail.Load() != c.head.Load()+c.mask+1
 }
 
-// canRecv reports whether a receiver has no reason to wait.
+// canRecv is the same for a receiver.
 func (c *Chan[T]) canRecv() bool {
-	pos := c.head.Load()
-	return c.slots[pos&c.mask].turn.Load() == pos&^c.mask+filled || c.Drained()
+	return c.head.Load() != c.tail.Load()
 }

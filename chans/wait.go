@@ -2,25 +2,32 @@ package chans
 
 import (
 	"context"
+	"runtime"
 	"sync/atomic"
 )
 
 // waiters are the goroutines that wait on one side of a channel.
 //
-// No wake-up is lost. A waiter counts itself and then looks at the ring; all
-// others change the ring and then look at the count. So either the waiter sees
+// No wake-up is lost. A waiter counts itself and then looks at the cursors; all
+// others move a cursor and then look at the count. So either the waiter sees
 // the change, or the bell is rung, and the bell keeps one ring for a waiter
-// that has yet to arrive. Several rings may merge into one, which wakes one
-// goroutine. That goroutine always tries its operation, and having done so
-// rings again if the next waiter could proceed too.
+// that has yet to arrive. Several changes may share one ring, which wakes one
+// goroutine. That goroutine always tries its operation, and every try, whatever
+// its result, ends by ringing if the next waiter has no reason to sleep.
 type waiters struct {
-	count atomic.Uint32
+	state atomic.Int32 // their number, plus the bits below
 	bell  bell
 }
 
-// subscribed stays set in the count from the first call of Ready, because
-// nothing says when a select stops waiting.
-const subscribed = 1 << 31
+const (
+	// rung is set from a ring until a waiter has heard it. A wake-up takes as
+	// long as hundreds of sends, and those need not ring again.
+	rung = -1 << 31
+
+	// subscribed is set for good by Ready. Nothing says when a select stops
+	// waiting or hears the bell, so from then on rung stays clear.
+	subscribed = 1 << 30
+)
 
 // proceed is always ready to be received from.
 var proceed = func() chan struct{} {
@@ -29,28 +36,43 @@ var proceed = func() chan struct{} {
 	return c
 }()
 
-func (w *waiters) any() bool { return w.count.Load() != 0 }
+// any reports whether there are waiters for whom the bell has yet to be rung.
+func (w *waiters) any() bool { return w.state.Load() > 0 }
+
+func (w *waiters) wakeOne() {
+	for s := w.state.Load(); s > 0; s = w.state.Load() {
+		if s&subscribed != 0 || w.state.CompareAndSwap(s, s|rung) {
+			w.bell.ring()
+			return
+		}
+	}
+}
 
 func (w *waiters) subscribe() {
-	if w.count.Load()&subscribed == 0 {
-		w.count.Or(subscribed)
+	for s := w.state.Load(); s&subscribed == 0; s = w.state.Load() {
+		w.state.CompareAndSwap(s, s&^rung|subscribed)
 	}
 }
 
 // wait returns when the caller should try again, or with an error if ctx ends.
 func (w *waiters) wait(ctx context.Context, ready func() bool) (err error) {
-	w.count.Add(1)
-	if !ready() {
-		err = w.bell.await(ctx)
+	if ready() {
+		runtime.Gosched() // the other side is halfway, and may have been preempted
+		return ctx.Err()
 	}
-	w.count.Add(^uint32(0))
+	w.state.Add(1)
+	if !ready() {
+		if err = w.bell.await(ctx); err == nil {
+			w.state.And(^rung)
+		}
+	}
+	w.state.Add(-1)
 	return err
 }
 
 // awaitItem waits after a receiver has found nothing.
 func (c *Chan[T]) awaitItem(ctx context.Context) error {
 	if c.Drained() {
-		c.wake()
 		return ErrClosed
 	}
 	return c.receivers.wait(ctx, c.canRecv)
@@ -59,17 +81,10 @@ func (c *Chan[T]) awaitItem(ctx context.Context) error {
 // wake rings for each side on which a waiter could proceed.
 func (c *Chan[T]) wake() {
 	if c.receivers.any() && c.canRecv() {
-		c.receivers.bell.ring()
+		c.receivers.wakeOne()
 	}
 	if c.senders.any() && c.canSend() {
-		c.senders.bell.ring()
-	}
-}
-
-// spreadClose tells the next waiting receiver if the channel is finished.
-func (c *Chan[T]) spreadClose() {
-	if c.receivers.any() && c.Drained() {
-		c.receivers.bell.ring()
+		c.senders.wakeOne()
 	}
 }
 
