@@ -1,0 +1,218 @@
+package qemu
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/yolk-go/yolk/internal/wire"
+)
+
+// powerOffGrace is how long a guest that has sent its exit status may take to
+// power off.
+const powerOffGrace = 2 * time.Second
+
+var errKilled = errors.New("the machine was killed")
+
+// An ExitError says that the program ended other than with status 0.
+type ExitError struct {
+	// Status is the exit status, or 128 plus Signal, as a shell gives it.
+	Status int
+	// Signal is the signal that ended the program, by Linux's numbers, or 0.
+	Signal syscall.Signal
+}
+
+func (e *ExitError) Error() string {
+	if e.Signal != 0 {
+		return "signal: " + e.Signal.String()
+	}
+	return fmt.Sprint("exit status ", e.Status)
+}
+
+// A Guest is a running machine. Its methods may be called concurrently.
+type Guest struct {
+	process *process
+	streams *streams
+	monitor *monitor
+	ports   []Port
+	stop    context.CancelCauseFunc // kills QEMU, for the reason given
+
+	done chan struct{} // closed once err is set
+	err  error
+}
+
+// Run boots an image and waits for it to end. See [Start] and [Guest.Wait].
+func Run(ctx context.Context, c Config) error {
+	g, err := Start(ctx, c)
+	if err != nil {
+		return err
+	}
+	return g.Wait()
+}
+
+// Start boots an image. When it returns, QEMU has read the image and listens
+// on the forwarded ports, though the program may not yet. The machine is killed
+// when ctx is done or this process ends.
+func Start(ctx context.Context, c Config) (*Guest, error) {
+	c, err := c.complete()
+	if err != nil {
+		return nil, err
+	}
+	g := &Guest{streams: newStreams(c), ports: c.Ports, done: make(chan struct{})}
+	log := new(startupLog)
+	if g.process, err = launch(c, log); err != nil {
+		return nil, err
+	}
+	g.streams.guest = g.process.frames
+	g.monitor = newMonitor(g.process.monitor)
+	ctx, g.stop = context.WithCancelCause(ctx)
+	go g.supervise(ctx)
+
+	err = g.greet(ctx)
+	switch {
+	case err == nil:
+	case !errors.Is(err, errGone):
+		g.stop(err)
+		g.Wait()
+		return nil, err
+	case g.Wait() != nil && g.process.cmd.ProcessState.ExitCode() > 0:
+		return nil, fmt.Errorf("QEMU could not start the machine: %s", bytes.TrimSpace(log.held))
+	default:
+		// The program was quicker than the monitor, and Wait has its result.
+	}
+	log.release(g.streams.stderr)
+	return g, nil
+}
+
+// greet waits until the monitor answers, which it does once the machine is
+// built, and learns the ports that QEMU chose.
+func (g *Guest) greet(ctx context.Context) error {
+	if _, err := g.monitor.call("qmp_capabilities", nil); err != nil {
+		return err
+	}
+	if !slices.ContainsFunc(g.ports, func(p Port) bool { return p.Host == 0 }) {
+		return nil
+	}
+	table, err := g.Monitor(context.WithoutCancel(ctx), "info usernet")
+	if err != nil {
+		return err
+	}
+	return findPorts(g.ports, table)
+}
+
+// supervise serves the machine until QEMU has ended and all its output has been
+// passed on, and then decides what Wait returns.
+func (g *Guest) supervise(ctx context.Context) {
+	defer close(g.done)
+	defer g.process.close()
+	defer g.stop(nil)
+	context.AfterFunc(ctx, func() { g.process.cmd.Process.Kill() })
+
+	var exit *ExitError
+	var serving sync.WaitGroup
+	serving.Go(g.monitor.listen)
+	serving.Go(func() {
+		if _, err := io.Copy(g.streams.stderr, g.process.serial); err != nil && !errors.Is(err, syscall.ECONNRESET) {
+			g.stop(fmt.Errorf("passing on the serial port: %w", err))
+		}
+	})
+	serving.Go(func() {
+		var err error
+		if exit, err = g.streams.receive(); err != nil {
+			g.stop(err)
+		} else if exit != nil {
+			time.AfterFunc(powerOffGrace, g.Kill)
+		}
+	})
+	go func() { // not waited for: a read of the input cannot be interrupted
+		if err := g.streams.feedStdin(); err != nil {
+			g.stop(err)
+		}
+	}()
+	qemuErr := <-g.process.ended
+	serving.Wait()
+
+	// Only the program's own word counts as success: QEMU exits with 0 after a
+	// reset, and after SIGTERM.
+	switch {
+	case exit != nil && exit.Status == 0:
+	case exit != nil:
+		g.err = exit
+	case ctx.Err() != nil:
+		g.err = context.Cause(ctx)
+	case qemuErr != nil:
+		g.err = fmt.Errorf("QEMU ended before the program did: %v", qemuErr)
+	case g.monitor.shutdown == "guest-reset":
+		g.err = errors.New("the machine reset before the program ended")
+	case g.monitor.shutdown == "host-signal":
+		g.err = errors.New("QEMU was killed by a signal before the program ended")
+	default:
+		g.err = errors.New("the machine stopped without an exit status")
+	}
+}
+
+// Wait waits until the machine is gone and its output has been written. It
+// returns nil if the program exited with status 0, and an [*ExitError] if it
+// ended in another way. Any other error means that the program did not get to
+// end: the machine reset or was killed, or the context was done.
+func (g *Guest) Wait() error {
+	<-g.done
+	return g.err
+}
+
+// Signal sends a signal to the program. Where the host's numbers differ from
+// Linux's, the guest sees the number: SIGHUP, SIGINT, SIGQUIT and SIGTERM are
+// the same everywhere.
+func (g *Guest) Signal(signal os.Signal) error {
+	number, ok := signal.(syscall.Signal)
+	if !ok || number < 1 || number > maxSignal {
+		return fmt.Errorf("cannot send %v to a guest", signal)
+	}
+	if g.streams.send(wire.Signal, []byte{byte(number)}) != nil {
+		return errGone
+	}
+	return nil
+}
+
+// Kill ends the machine at once, like pulling its plug. It does not wait.
+func (g *Guest) Kill() { g.stop(errKilled) }
+
+// Ports returns the forwards of [Config.Ports], in order, with their addresses
+// and host ports filled in.
+func (g *Guest) Ports() []Port { return slices.Clone(g.ports) }
+
+// PID returns the process ID of QEMU.
+func (g *Guest) PID() int { return g.process.cmd.Process.Pid }
+
+// A startupLog holds back QEMU's messages until it is known whether they are
+// the reason that it failed to start.
+type startupLog struct {
+	mu   sync.Mutex
+	held []byte
+	out  io.Writer
+}
+
+func (l *startupLog) Write(b []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.out != nil {
+		return l.out.Write(b)
+	}
+	l.held = append(l.held, b...)
+	return len(b), nil
+}
+
+func (l *startupLog) release(out io.Writer) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.out = out; len(l.held) > 0 {
+		out.Write(l.held)
+	}
+}

@@ -1,0 +1,34 @@
+package qemu
+
+import (
+	"os/exec"
+	"runtime"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+func hardwareAccelerator() string {
+	if unix.Access("/dev/kvm", unix.R_OK|unix.W_OK) != nil {
+		return ""
+	}
+	return "kvm"
+}
+
+// startTethered starts a process that cannot outlive this one, and that the
+// terminal's signals do not reach. The channel gives the result of cmd.Wait.
+func startTethered(cmd *exec.Cmd) (<-chan error, error) {
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+	started, ended := make(chan error), make(chan error, 1)
+	go func() {
+		// Linux sends Pdeathsig when the thread that forked ends, so hold on to it.
+		runtime.LockOSThread()
+		defer runtime.UnlockOSThread()
+		err := cmd.Start()
+		started <- err
+		if err == nil {
+			ended <- cmd.Wait()
+		}
+	}()
+	return ended, <-started
+}

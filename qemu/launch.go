@@ -1,0 +1,145 @@
+package qemu
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"slices"
+	"syscall"
+)
+
+// A process is a running QEMU and the host's ends of its channels.
+type process struct {
+	cmd                     *exec.Cmd
+	ended                   <-chan error
+	frames, serial, monitor net.Conn
+}
+
+// launch starts QEMU, whose own messages go to log.
+func launch(c Config, log io.Writer) (_ *process, err error) {
+	record, err := c.bootRecord()
+	if err != nil {
+		return nil, err
+	}
+	if err := c.checkHost(int64(len(record))); err != nil {
+		return nil, err
+	}
+	args := c.command()
+	p := &process{cmd: exec.Command(args[0], args[1:]...)}
+	if p.cmd.Err != nil {
+		return nil, fmt.Errorf("%s is not on the PATH: install QEMU (apt-get install %s, or brew install qemu)",
+			args[0], emulators[c.Arch].debianPackage)
+	}
+	p.cmd.Stdout, p.cmd.Stderr = log, log
+	defer func() {
+		for _, f := range p.cmd.ExtraFiles {
+			f.Close()
+		}
+		if err != nil {
+			p.close()
+		}
+	}()
+
+	// These are inherited in the order of framesFD to recordFD.
+	for _, conn := range []*net.Conn{&p.frames, &p.serial, &p.monitor} {
+		if *conn, err = p.inheritSocket(); err != nil {
+			return nil, err
+		}
+	}
+	if err := p.inheritFile(record); err != nil {
+		return nil, err
+	}
+	if p.ended, err = startTethered(p.cmd); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+// inheritSocket gives QEMU one end of a socket pair and returns the other.
+func (p *process) inheritSocket() (net.Conn, error) {
+	// macOS cannot create a socket close-on-exec, so keep forks out until it is.
+	syscall.ForkLock.RLock()
+	fds, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
+	if err == nil {
+		syscall.CloseOnExec(fds[0])
+		syscall.CloseOnExec(fds[1])
+	}
+	syscall.ForkLock.RUnlock()
+	if err != nil {
+		return nil, os.NewSyscallError("socketpair", err)
+	}
+	p.cmd.ExtraFiles = append(p.cmd.ExtraFiles, os.NewFile(uintptr(fds[0]), "qemu"))
+	ours := os.NewFile(uintptr(fds[1]), "qemu")
+	defer ours.Close()
+	return net.FileConn(ours)
+}
+
+// inheritFile gives QEMU a file that holds data and has no name.
+func (p *process) inheritFile(data []byte) error {
+	f, err := os.CreateTemp("", "yolk-boot-")
+	if err != nil {
+		return err
+	}
+	p.cmd.ExtraFiles = append(p.cmd.ExtraFiles, f)
+	if err := os.Remove(f.Name()); err != nil {
+		return err
+	}
+	_, err = f.WriteAt(data, 0)
+	return err
+}
+
+func (p *process) close() {
+	for _, conn := range []net.Conn{p.frames, p.serial, p.monitor} {
+		if conn != nil {
+			conn.Close()
+		}
+	}
+}
+
+// checkHost looks for the reasons that QEMU would fail without naming them.
+func (c Config) checkHost(initrdSize int64) error {
+	arch, err := imageArch(c.Image)
+	if err != nil {
+		return err
+	}
+	if arch != c.Arch {
+		return fmt.Errorf("%s is an image for %s, not %s: run it as %[2]s, or build it again with -arch %[3]s", c.Image, arch, c.Arch)
+	}
+	info, err := os.Stat(c.Image)
+	if err != nil {
+		return err
+	}
+	if size := info.Size() + initrdSize; size >= c.Memory {
+		return fmt.Errorf("too little RAM to boot: %d MiB cannot hold the %d MiB of image and initrd; give the machine more memory",
+			c.Memory/mebibyte, size/mebibyte+1)
+	}
+	ports := slices.Clone(c.Ports)
+	if c.GDB != 0 {
+		ports = append(ports, Port{Host: c.GDB})
+	}
+	for _, p := range ports {
+		if err := p.checkFree(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p Port) checkFree() (err error) {
+	var socket io.Closer
+	if p.UDP {
+		socket, err = net.ListenPacket("udp4", p.HostAddr())
+	} else {
+		socket, err = net.Listen("tcp4", p.HostAddr())
+	}
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE):
+		return fmt.Errorf("%s port %s is in use: stop what listens there, or choose another port", p.protocol(), p.HostAddr())
+	case err != nil:
+		return fmt.Errorf("%w: choose another address or port", err)
+	}
+	return socket.Close()
+}
