@@ -57,6 +57,7 @@ type Handle struct {
 	File  File
 	flags atomic.Int32
 	refs  atomic.Int32
+	owner *Handle // the handle that closes File, if not this one
 }
 
 // settable are the flags that F_SETFL changes.
@@ -112,11 +113,25 @@ func (h *Handle) Release() error {
 	if h.refs.Add(-1) > 0 {
 		return nil
 	}
+	if h.owner != nil {
+		return h.owner.Release()
+	}
 	err := h.File.Close()
 	if p, ok := h.File.(Pollable); ok {
 		p.Queue().Notify(Closed)
 	}
 	return err
+}
+
+// Reopen returns a handle for the same File with flags of its own, as opening
+// /dev/stdout does. It grants no access that h lacks.
+func (h *Handle) Reopen(flags int) (*Handle, error) {
+	if !h.Hold() {
+		return nil, unix.ENOENT
+	}
+	other := NewHandle(h.File, flags&^unix.O_ACCMODE|h.Flags()&unix.O_ACCMODE)
+	other.owner = h
+	return other, nil
 }
 
 // Closed reports whether the last reference is gone.

@@ -1,0 +1,237 @@
+//go:build linux
+
+package fs
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/yolk-go/yolk/kernel/file"
+	"golang.org/x/sys/unix"
+)
+
+// A store is one in-memory file system. Its nodes and their bytes are ordinary
+// heap objects, so the collector counts them against the machine's memory.
+//
+// Lock order: store.names, then inode.mu, of which one is held at a time.
+type store struct {
+	capacity  int64 // bytes
+	used      atomic.Int64
+	lastInode atomic.Uint64
+	names     sync.RWMutex // guards the entries and parent of every directory
+}
+
+const (
+	memoryDevice = 1 // st_dev
+
+	// What a node and a name take of the heap, roughly.
+	nodeCost  = 256
+	entryCost = 128
+)
+
+// charge takes bytes of the store's capacity.
+func (s *store) charge(bytes int64) error {
+	if s.used.Add(bytes) > s.capacity {
+		s.refund(bytes)
+		return unix.ENOSPC
+	}
+	return nil
+}
+
+func (s *store) refund(bytes int64) { s.used.Add(-bytes) }
+
+// An inode is what all kinds of node in a store share.
+type inode struct {
+	store  *store
+	number uint64
+	kind   uint32
+
+	mu                  sync.Mutex
+	permissions         uint32
+	uid, gid            uint32
+	links               int
+	opens               int // of a regular file, with its views
+	atime, mtime, ctime unix.Timespec
+}
+
+// A memNode is a node in a store.
+type memNode interface {
+	Node
+	base() *inode
+	// release returns the space of a node that has no name and is not open.
+	// The caller holds inode.mu.
+	release()
+}
+
+func now() unix.Timespec {
+	t := time.Now()
+	return unix.Timespec{Sec: t.Unix(), Nsec: int64(t.Nanosecond())}
+}
+
+func (n *inode) init(s *store, mode uint32) error {
+	n.store, n.number = s, s.lastInode.Add(1)
+	n.kind, n.permissions = mode&unix.S_IFMT, mode&0o7777
+	n.ctime = now()
+	n.atime, n.mtime = n.ctime, n.ctime
+	return s.charge(nodeCost)
+}
+
+func (n *inode) base() *inode { return n }
+func (n *inode) Kind() uint32 { return n.kind }
+func (n *inode) release()     { n.store.refund(nodeCost) }
+
+func (n *inode) Stat() (unix.Stat_t, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.stat(), nil
+}
+
+func (n *inode) stat() unix.Stat_t {
+	st := unix.Stat_t{
+		Dev: memoryDevice, Ino: n.number, Mode: n.kind | n.permissions,
+		Uid: n.uid, Gid: n.gid, Blksize: PageSize,
+		Atim: n.atime, Mtim: n.mtime, Ctim: n.ctime,
+	}
+	Assign(&st.Nlink, uint64(n.links))
+	return st
+}
+
+func (n *inode) Change(c Change) error {
+	if c.Set&SetSize != 0 {
+		return unix.EINVAL
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.change(c)
+	return nil
+}
+
+func (n *inode) change(c Change) {
+	n.ctime = now()
+	if c.Set&(SetUID|SetGID) != 0 && n.kind != unix.S_IFDIR {
+		// A new owner does not inherit the old one's privilege.
+		if n.permissions &^= unix.S_ISUID; n.permissions&unix.S_IXGRP != 0 {
+			n.permissions &^= unix.S_ISGID
+		}
+	}
+	if c.Set&SetMode != 0 {
+		n.permissions = c.Mode & 0o7777
+	}
+	if c.Set&SetUID != 0 {
+		n.uid = c.UID
+	}
+	if c.Set&SetGID != 0 {
+		n.gid = c.GID
+	}
+	if c.Set&SetSize != 0 {
+		n.mtime = n.ctime
+	}
+	if c.Set&SetAtime != 0 {
+		n.atime = c.Atime
+	}
+	if c.Set&SetMtime != 0 {
+		n.mtime = c.Mtime
+	}
+}
+
+// accessed notes a read, if it is the first since a change: Linux's relatime.
+func (n *inode) accessed() {
+	if n.atime.Nano() <= n.ctime.Nano() {
+		n.atime = now()
+	}
+}
+
+func (n *inode) StatFS() (unix.Statfs_t, error) {
+	st := pseudoFS(unix.TMPFS_MAGIC)
+	total := uint64(n.store.capacity)
+	free := uint64(max(0, n.store.capacity-n.store.used.Load()))
+	st.Blocks, st.Bfree, st.Bavail = total/PageSize, free/PageSize, free/PageSize
+	st.Files, st.Ffree = total/(nodeCost+entryCost), free/(nodeCost+entryCost)
+	return st, nil
+}
+
+// addLinks changes a node's count of names at the given time.
+func addLinks(node memNode, delta int, when unix.Timespec) {
+	n := node.base()
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.links += delta
+	n.ctime = when
+	if n.links == 0 && n.opens == 0 {
+		node.release()
+	}
+}
+
+// A memSymlink is a symbolic link in a store.
+type memSymlink struct {
+	inode
+	target string
+}
+
+func (l *memSymlink) Target() (string, error) { return l.target, nil }
+func (l *memSymlink) release()                { l.store.refund(nodeCost + int64(len(l.target))) }
+
+func (l *memSymlink) Stat() (unix.Stat_t, error) {
+	st, err := l.inode.Stat()
+	st.Size = int64(len(l.target))
+	return st, err
+}
+
+// A memSpecial is a FIFO, a socket or a device in a store.
+type memSpecial struct {
+	inode
+	pipe     *file.Pipe
+	endpoint any
+	device   uint64
+}
+
+func (s *memSpecial) Stat() (unix.Stat_t, error) {
+	st, err := s.inode.Stat()
+	st.Rdev = s.device
+	return st, err
+}
+
+func (s *memSpecial) open(at place, flags int) (file.File, error) {
+	switch s.kind {
+	case unix.S_IFCHR:
+		return openDevice(origin{s, at}, s.device)
+	case unix.S_IFIFO:
+		end, err := s.pipe.Open(flags)
+		return &fifo{end, origin{s, at}}, err
+	}
+	return nil, unix.ENXIO
+}
+
+// A fifo is the end of a pipe that has a name.
+type fifo struct {
+	*file.PipeEnd
+	origin
+}
+
+func (f *fifo) Stat() (unix.Stat_t, error) { return f.origin.Stat() }
+
+// newNode makes a node, other than a regular file, that has no name yet.
+func (s *store) newNode(spec Spec) (memNode, error) {
+	var node memNode
+	switch spec.Mode & unix.S_IFMT {
+	case unix.S_IFDIR:
+		node = &memDir{}
+	case unix.S_IFLNK:
+		node = &memSymlink{target: spec.Target}
+	case unix.S_IFIFO:
+		node = &memSpecial{pipe: file.NewPipe()}
+	case unix.S_IFSOCK:
+		node = &memSpecial{endpoint: spec.Endpoint}
+	default:
+		node = &memSpecial{device: spec.Device}
+	}
+	if err := node.base().init(s, spec.Mode); err != nil {
+		return nil, err
+	}
+	if err := s.charge(int64(len(spec.Target))); err != nil {
+		s.refund(nodeCost)
+		return nil, err
+	}
+	return node, nil
+}

@@ -1,0 +1,128 @@
+//go:build linux
+
+// Package fs is the tree of files: path lookup, open files and locks, and the
+// in-memory file system at the root. Other file systems implement Node and its
+// extensions, and are mounted on a directory.
+//
+// Lookup holds no lock between the names of a path and caches nothing: each
+// file system keeps its own directories consistent. A cache of names shared by
+// all, as in Linux, was rejected: the in-memory directories are that cache
+// already, and a volume's would go stale when the host changed it.
+//
+// The program is root, so modes and owners are kept but forbid nothing.
+// Errors are bare syscall.Errno values, the ones that Linux's tmpfs gives.
+package fs
+
+import "golang.org/x/sys/unix"
+
+// A Node is a file of any kind.
+type Node interface {
+	// Kind returns the S_IFMT bits of the mode.
+	Kind() uint32
+	Stat() (unix.Stat_t, error)
+	Change(Change) error
+	StatFS() (unix.Statfs_t, error)
+}
+
+// A Change sets those attributes of a node that Set names.
+type Change struct {
+	Set          Attributes
+	Mode         uint32
+	UID, GID     uint32
+	Size         int64
+	Atime, Mtime unix.Timespec
+}
+
+// Attributes is a set of the fields of a Change.
+type Attributes uint8
+
+const (
+	SetMode Attributes = 1 << iota
+	SetUID
+	SetGID
+	SetSize
+	SetAtime
+	SetMtime
+)
+
+// A Symlink is a node of kind S_IFLNK.
+type Symlink interface {
+	Node
+	Target() (string, error)
+}
+
+// A Regular is a node of kind S_IFREG.
+type Regular interface {
+	Node
+	// Open heeds the access mode, O_TRUNC, O_SYNC and O_DSYNC.
+	Open(flags int) (Content, error)
+}
+
+// Content is an open regular file. It outlives the file's names.
+type Content interface {
+	Regular
+	// ReadAt is short only at the end of the file.
+	ReadAt(p []byte, offset int64) (int, error)
+	// WriteAt returns the offset after the bytes written, and an error only if
+	// there are none. The offset may be AtEnd.
+	WriteAt(p []byte, offset int64) (n int, end int64, err error)
+	// Allocate sets space aside for a range, and extends the file over it.
+	Allocate(offset, length int64) error
+	// Map starts showing the file through a view.
+	Map(*View) error
+	Sync() error
+	Close() error
+}
+
+// AtEnd is the offset at which a write appends.
+const AtEnd = -1
+
+// A Dir is a node of kind S_IFDIR. Two Dirs are equal if they are the same
+// directory. The names that its methods get are never empty, "." or "..".
+type Dir interface {
+	Node
+	// Parent returns the directory above, or nil at the file system's root,
+	// and this one's name there, which is empty once it has been removed.
+	Parent() (Dir, string)
+	Lookup(name string) (Node, error)
+	OpenDir() (Listing, error)
+	// Create makes and opens a regular file, or returns EEXIST.
+	Create(name string, mode uint32, flags int) (Content, error)
+	// Make makes a node of any other kind.
+	Make(name string, spec Spec) error
+	Link(name string, node Node) error
+	Remove(name string, isDir bool) error
+	// Rename takes the flags of renameat2.
+	Rename(name string, to Dir, newName string, flags int) error
+}
+
+// A Spec describes a node to be made.
+type Spec struct {
+	Mode     uint32 // kind and permissions
+	Target   string // of a symbolic link
+	Device   uint64 // of a device
+	Endpoint any    // of a socket
+}
+
+// A Listing is an open directory.
+type Listing interface {
+	// List emits the entries from a position on, until emit returns false. The
+	// first position is 0.
+	List(position int64, emit func(Entry) bool) error
+	Sync() error
+	Close() error
+}
+
+// An Entry is a name in a directory.
+type Entry struct {
+	Name  string
+	Inode uint64
+	Kind  uint32
+	Next  int64 // the position after this entry
+}
+
+// MaxName is the length of the longest name in a directory.
+const MaxName = 255
+
+// Assign sets a field of unix.Stat_t whose width depends on the architecture.
+func Assign[T int32 | int64 | uint32 | uint64](field *T, value uint64) { *field = T(value) }

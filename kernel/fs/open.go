@@ -1,0 +1,193 @@
+//go:build linux
+
+package fs
+
+import (
+	"github.com/yolk-go/yolk/kernel/file"
+	"golang.org/x/sys/unix"
+)
+
+// Open opens a file as open(2) does.
+func (t *Tree) Open(path Path, flags int, mode uint32) (*file.Handle, error) {
+	const creatingDir = unix.O_CREAT | unix.O_DIRECTORY
+	switch {
+	case flags&unix.O_PATH != 0:
+		flags &= unix.O_PATH | unix.O_DIRECTORY | unix.O_NOFOLLOW
+	case flags&creatingDir == creatingDir:
+		return nil, unix.EINVAL
+	case flags&unix.O_TMPFILE == unix.O_TMPFILE:
+		return t.openUnnamed(path, flags, mode)
+	}
+	w := walk{Tree: t}
+	at, err := w.locate(path)
+	if err != nil {
+		return nil, err
+	}
+	if flags&unix.O_CREAT != 0 {
+		return w.create(at, flags, applyUmask(mode&0o7777))
+	}
+	node, err := w.find(at, flags&unix.O_NOFOLLOW == 0)
+	if err != nil {
+		return nil, err
+	}
+	return openNode(node, at, flags)
+}
+
+// create opens the file at a place, and makes it if there is none.
+func (w *walk) create(at place, flags int, mode uint32) (*file.Handle, error) {
+	exclusive := flags&unix.O_EXCL != 0
+	for {
+		if at.slash && !at.special() {
+			return nil, unix.EISDIR
+		}
+		node, err := w.child(at.dir, at.name)
+		if err == unix.ENOENT {
+			content, err := at.dir.Create(at.name, mode, flags)
+			if err == unix.EEXIST && !exclusive {
+				continue // Somebody else was quicker.
+			} else if err != nil {
+				return nil, err
+			}
+			return newRegularFile(content, at, flags), nil
+		}
+		switch {
+		case err != nil:
+			return nil, err
+		case exclusive:
+			return nil, unix.EEXIST
+		case node.Kind() != unix.S_IFLNK || flags&unix.O_NOFOLLOW != 0:
+			return openNode(node, at, flags)
+		}
+		if s, ok := node.(shortcut); ok {
+			if node, err = s.destination(); err != nil {
+				return nil, err
+			}
+			return openNode(node, at, flags)
+		}
+		if at, err = w.locateTarget(at.dir, node); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (t *Tree) openUnnamed(path Path, flags int, mode uint32) (*file.Handle, error) {
+	if flags&unix.O_ACCMODE == unix.O_RDONLY {
+		return nil, unix.EINVAL
+	}
+	node, err := t.Find(path, true)
+	if err != nil {
+		return nil, err
+	}
+	if node.Kind() != unix.S_IFDIR {
+		return nil, unix.ENOTDIR
+	}
+	dir, ok := node.(*memDir)
+	if !ok {
+		return nil, unix.EOPNOTSUPP
+	}
+	f, err := dir.store.newFile(applyUmask(mode & 0o7777))
+	if err != nil {
+		return nil, err
+	}
+	f.linkable = flags&unix.O_EXCL == 0
+	return newRegularFile(f, place{dir: dir, name: "(deleted)"}, flags), nil
+}
+
+// OpenAnonymous opens a new file that is in memory and in no directory.
+func (t *Tree) OpenAnonymous(name string) (*file.Handle, error) {
+	content, err := t.NewContent()
+	if err != nil {
+		return nil, err
+	}
+	return newRegularFile(content, place{dir: t.root, name: name + " (deleted)"}, unix.O_RDWR), nil
+}
+
+// NewContent returns an empty file that is in memory and in no directory.
+func (t *Tree) NewContent() (Content, error) { return t.root.(*memDir).store.newFile(0o777) }
+
+func openNode(node Node, at place, flags int) (*file.Handle, error) {
+	kind := node.Kind()
+	switch {
+	case flags&unix.O_DIRECTORY != 0 && kind != unix.S_IFDIR:
+		return nil, unix.ENOTDIR
+	case flags&unix.O_PATH != 0:
+		return file.NewHandle(&pathFile{origin{node, at}}, flags), nil
+	}
+	if n, ok := node.(unnamed); ok {
+		return n.handle.Reopen(flags)
+	}
+	switch kind {
+	case unix.S_IFREG:
+		content, err := node.(Regular).Open(flags)
+		if err != nil {
+			return nil, err
+		}
+		return newRegularFile(content, at, flags), nil
+	case unix.S_IFDIR:
+		if flags&(unix.O_ACCMODE|unix.O_CREAT|unix.O_TRUNC) != 0 {
+			return nil, unix.EISDIR
+		}
+		listing, err := node.(Dir).OpenDir()
+		if err != nil {
+			return nil, err
+		}
+		return file.NewHandle(&DirFile{origin: origin{node, at}, listing: listing}, flags), nil
+	case unix.S_IFLNK:
+		return nil, unix.ELOOP
+	}
+	special, ok := node.(*memSpecial)
+	if !ok {
+		return nil, unix.ENXIO
+	}
+	f, err := special.open(at, flags)
+	if err != nil {
+		return nil, err
+	}
+	return file.NewHandle(f, flags), nil
+}
+
+// An origin is the node of an open file, and where that was found.
+type origin struct {
+	node Node
+	at   place
+}
+
+func (o *origin) source() *origin            { return o }
+func (o *origin) Stat() (unix.Stat_t, error) { return o.node.Stat() }
+
+// named is a file.File that was opened by a path.
+type named interface{ source() *origin }
+
+// NodeOf returns the node behind a handle.
+func NodeOf(h *file.Handle) Node {
+	if f, ok := h.File.(named); ok {
+		return f.source().node
+	}
+	return unnamed{h}
+}
+
+// An unnamed is the node of a pipe, a socket or the console.
+type unnamed struct{ handle *file.Handle }
+
+func (n unnamed) Stat() (unix.Stat_t, error)   { return n.handle.File.Stat() }
+func (unnamed) Change(Change) error            { return unix.EINVAL }
+func (unnamed) StatFS() (unix.Statfs_t, error) { return pseudoFS(unix.ANON_INODE_FS_MAGIC), nil }
+
+func (n unnamed) Kind() uint32 {
+	// Whatever the file claims to be, it has the methods of no other kind.
+	if st, _ := n.Stat(); st.Mode&unix.S_IFMT == unix.S_IFSOCK || st.Mode&unix.S_IFMT == unix.S_IFIFO {
+		return st.Mode & unix.S_IFMT
+	}
+	return unix.S_IFCHR
+}
+
+func pseudoFS(magic int64) unix.Statfs_t {
+	return unix.Statfs_t{Type: magic, Bsize: PageSize, Frsize: PageSize, Namelen: MaxName}
+}
+
+// A pathFile was opened with O_PATH, only to stand for its node.
+type pathFile struct{ origin }
+
+func (*pathFile) Read([]byte) (int, error)  { return 0, unix.EBADF }
+func (*pathFile) Write([]byte) (int, error) { return 0, unix.EBADF }
+func (*pathFile) Close() error              { return nil }

@@ -1,0 +1,185 @@
+//go:build linux
+
+package fs
+
+import (
+	"encoding/binary"
+	"math"
+	"sync"
+
+	"github.com/yolk-go/yolk/kernel/file"
+	"golang.org/x/sys/unix"
+)
+
+// A RegularFile is an open regular file and its offset.
+type RegularFile struct {
+	origin
+	Content Content
+	handle  *file.Handle
+
+	mu     sync.Mutex
+	offset int64
+}
+
+func newRegularFile(content Content, at place, flags int) *file.Handle {
+	f := &RegularFile{origin: origin{content, at}, Content: content}
+	f.handle = file.NewHandle(f, flags)
+	return f.handle
+}
+
+func (f *RegularFile) Read(p []byte) (int, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	n, err := f.ReadAt(p, f.offset)
+	f.offset += int64(n)
+	return n, err
+}
+
+func (f *RegularFile) Write(p []byte) (int, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	n, end, err := f.write(p, f.offset)
+	if n > 0 {
+		f.offset = end
+	}
+	return n, err
+}
+
+// ReadAt reads as pread(2) does.
+func (f *RegularFile) ReadAt(p []byte, offset int64) (int, error) {
+	if offset > math.MaxInt64-int64(len(p)) {
+		return 0, unix.EINVAL
+	}
+	return f.Content.ReadAt(p, offset)
+}
+
+// WriteAt writes as pwrite(2) does, which on Linux obeys O_APPEND.
+func (f *RegularFile) WriteAt(p []byte, offset int64) (int, error) {
+	n, _, err := f.write(p, offset)
+	return n, err
+}
+
+func (f *RegularFile) write(p []byte, offset int64) (n int, end int64, err error) {
+	switch {
+	case offset > math.MaxInt64-int64(len(p)):
+		return 0, 0, unix.EINVAL
+	case len(p) == 0:
+		return 0, offset, nil
+	case f.handle.Flags()&unix.O_APPEND != 0:
+		offset = AtEnd
+	}
+	return f.Content.WriteAt(p, offset)
+}
+
+// Seek moves the offset as lseek(2) does. It reports no holes.
+func (f *RegularFile) Seek(offset int64, whence int) (int64, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	switch whence {
+	case unix.SEEK_SET:
+	case unix.SEEK_CUR:
+		offset += f.offset
+	case unix.SEEK_END, unix.SEEK_DATA, unix.SEEK_HOLE:
+		st, err := f.Stat()
+		switch {
+		case err != nil:
+			return 0, err
+		case whence == unix.SEEK_END:
+			offset += st.Size
+		case offset < 0 || offset >= st.Size:
+			return 0, unix.ENXIO
+		case whence == unix.SEEK_HOLE:
+			offset = st.Size
+		}
+	default:
+		return 0, unix.EINVAL
+	}
+	if offset < 0 {
+		return 0, unix.EINVAL
+	}
+	f.offset = offset
+	return offset, nil
+}
+
+// Control answers FIONREAD.
+func (f *RegularFile) Control(request uint, arg []byte) error {
+	if request != unix.TIOCINQ {
+		return unix.ENOTTY
+	}
+	st, err := f.Stat()
+	offset, _ := f.Seek(0, unix.SEEK_CUR)
+	binary.LittleEndian.PutUint32(arg, uint32(st.Size-offset))
+	return err
+}
+
+// Sync returns once the file is on its disk, if it has one.
+func (f *RegularFile) Sync() error { return f.Content.Sync() }
+
+func (f *RegularFile) Close() error {
+	dropLocks(f)
+	return f.Content.Close()
+}
+
+// A DirFile is an open directory and its position.
+type DirFile struct {
+	origin
+	listing Listing
+
+	mu       sync.Mutex
+	position int64
+}
+
+func (*DirFile) Read([]byte) (int, error)  { return 0, unix.EISDIR }
+func (*DirFile) Write([]byte) (int, error) { return 0, unix.EISDIR }
+
+// ReadEntries fills p with linux_dirent64 records, as getdents64(2) does.
+func (d *DirFile) ReadEntries(p []byte) (int, error) {
+	const header, alignment = 19, 8
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	n, full := 0, false
+	err := d.listing.List(d.position, func(e Entry) bool {
+		size := (header + len(e.Name) + alignment) &^ (alignment - 1)
+		if full = size > len(p)-n; full {
+			return false
+		}
+		record := p[n : n+size]
+		clear(record[size-alignment:])
+		binary.LittleEndian.PutUint64(record, e.Inode)
+		binary.LittleEndian.PutUint64(record[8:], uint64(e.Next))
+		binary.LittleEndian.PutUint16(record[16:], uint16(size))
+		record[18] = byte(e.Kind >> 12) // DT_ values are S_IF values, shifted
+		copy(record[header:], e.Name)
+		n, d.position = n+size, e.Next
+		return true
+	})
+	switch {
+	case n > 0:
+		return n, nil
+	case full:
+		return 0, unix.EINVAL
+	}
+	return 0, err
+}
+
+// Seek goes to the start, or to a position that ReadEntries gave.
+func (d *DirFile) Seek(position int64, whence int) (int64, error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if whence == unix.SEEK_CUR {
+		position += d.position
+	}
+	if position < 0 || whence != unix.SEEK_SET && whence != unix.SEEK_CUR {
+		return 0, unix.EINVAL
+	}
+	d.position = position
+	return position, nil
+}
+
+// Sync returns once the directory is on its disk, if it has one.
+func (d *DirFile) Sync() error { return d.listing.Sync() }
+
+func (d *DirFile) Close() error {
+	dropLocks(d)
+	return d.listing.Close()
+}
