@@ -1,0 +1,52 @@
+# Yolk needs only Go, and QEMU to run what it builds. See docs/testing.md.
+
+ARCH     ?= $(shell go env GOHOSTARCH)
+CPUS     ?= 2
+PORT     ?= 8080
+EXAMPLE  ?= ./examples/http
+FUZZTIME ?= 1m
+VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+
+.PHONY: help qemu test lint soak conformance fuzz bench dist clean bin/yolk need-qemu
+
+help: ## list the targets
+	@awk -F ':.*## ' '/^[a-z\/]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
+
+qemu: bin/yolk ## boot the example server (ARCH=amd64|arm64 CPUS=2 PORT=8080)
+	@.ci/need qemu-$(ARCH)
+	bin/yolk build -arch $(ARCH) -o bin/example.img $(EXAMPLE)
+	@echo "Serving on http://127.0.0.1:$(PORT)/ (Ctrl-C stops the machine)"
+	@bin/yolk run -cpus $(CPUS) -p $(PORT):8080 bin/example.img
+
+test: need-qemu ## run the unit tests, and boot the integration tests on both architectures
+	go test -count=1 -timeout 30m ./...
+
+lint: ## run gofmt, go vet and staticcheck, for the host and for both kinds of image
+	.ci/lint
+
+soak: need-qemu ## boot and load guests for about an hour
+	go test -count=1 -timeout 6h -p 1 -v -tags soak -run '^TestSoak' ./tests/...
+
+conformance: need-qemu ## run Go's own tests in guests
+	go test -count=1 -timeout 6h -p 1 -v -tags conformance -run '^TestConformance' ./tests/...
+
+fuzz: ## run every fuzz target (FUZZTIME=1m each)
+	@grep -ro --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' . | sed 's/:func / /' | while read -r file target; do \
+		echo "$$target in $$(dirname $$file)"; \
+		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$(dirname $$file) || exit; \
+	done
+
+bench: need-qemu ## compare Yolk with a Linux guest
+	go run ./bench
+
+dist: ## pack the command for Linux and macOS into dist/ (PLATFORMS="linux/amd64 ...")
+	.ci/dist $(VERSION) $(PLATFORMS)
+
+clean: ## remove what the other targets made
+	rm -rf bin dist
+
+bin/yolk: ## build the command
+	go build -o $@ ./cmd/yolk
+
+need-qemu:
+	@.ci/need qemu-amd64 qemu-arm64
