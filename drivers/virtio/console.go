@@ -141,7 +141,7 @@ func (c *Console) Read(b []byte) (int, error) {
 // port is Broken.
 func (c *Console) TryWrite(header, payload []byte) bool {
 	q := c.out
-	for q.reclaim(); q.fault == noFault; q.reclaim() {
+	for c.reclaim(); q.fault == noFault; c.reclaim() {
 		if _, ok := q.post(header, [][]byte{payload}, 0); ok {
 			q.kick()
 			return true
@@ -153,13 +153,23 @@ func (c *Console) TryWrite(header, payload []byte) bool {
 	return false
 }
 
+// reclaim frees what the host has taken. That cancels the interrupt which
+// another writer may be waiting for, so it stands in for the handler.
+func (c *Console) reclaim() {
+	q := c.out
+	awaited := q.armedAt.Load() != 0
+	if q.reclaim(); awaited && (q.armedAt.Load() == 0 || q.fault != noFault) {
+		q.token.TrySend(struct{}{})
+	}
+}
+
 // AwaitRoom blocks, after TryWrite has failed, until it is worth another try.
 // One goroutine at a time may call it, alongside the other methods.
 func (c *Console) AwaitRoom() error { return c.out.wait(context.Background()) }
 
 // Drained reports whether the host has taken all that was written.
 func (c *Console) Drained() bool {
-	c.out.reclaim()
+	c.reclaim()
 	return c.out.free == len(c.out.slots)
 }
 

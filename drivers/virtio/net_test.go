@@ -1,0 +1,205 @@
+package virtio
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+)
+
+const allOffloads = netChecksum | netGuestChecksum | netGuestTSO4 | netGuestTSO6 | netHostTSO4 | netHostTSO6 | netMergeBuffers
+
+// deliver gives the driver a frame, with its header, in as many buffers as it takes.
+func (m *model) deliver(frame []byte) {
+	le.PutUint16(frame[10:], uint16((len(frame)+netBufferSize-1)/netBufferSize))
+	for len(frame) > 0 {
+		frame = frame[m.rings[0].push(m.next(0), frame):]
+	}
+	m.flush(0)
+}
+
+// TestNetEcho sends frames to a device that returns them, past the wrap of the
+// indexes and with both rings often full. A lost wake-up hangs it.
+func TestNetEcho(t *testing.T) {
+	bothWays(t, func(t *testing.T, features uint64) {
+		const frames = 70000
+		pool := randomBytes(rand.New(rand.NewPCG(1, 2)), 2*MaxFrame)
+		frame := func(i int) (NetHeader, []byte) {
+			if i%500 == 0 {
+				return NetHeader{NeedsChecksum, SegmentTCP6, 74, uint16(i), 54, 16}, pool[i%MaxFrame:][:MaxFrame-i/500]
+			}
+			return NetHeader{}, pool[i%MaxFrame:][:14+i%2100]
+		}
+		m := newModel(KindNet, features|allOffloads)
+		n := must(OpenNet(m.transport()))
+		go func() {
+			for range frames {
+				q := m.next(1)
+				m.complete(1, q, nil)
+				m.deliver(q.data)
+			}
+		}()
+		go func() {
+			for i := range frames {
+				header, b := frame(i)
+				if err := n.Send(t.Context(), header, [][]byte{b[:14], b[14:]}); err != nil {
+					t.Error(err)
+				}
+				if i%300 < 20 {
+					n.Flush()
+				}
+			}
+			n.Flush()
+		}()
+		for i := 0; i < frames; {
+			if err := n.Wait(t.Context()); err != nil {
+				t.Fatal(err)
+			}
+			must(n.Receive(64, func(header NetHeader, parts [][]byte) {
+				if wantHeader, want := frame(i); header != wantHeader || !bytes.Equal(slices.Concat(parts...), want) {
+					t.Fatalf("frame %d came back changed", i)
+				}
+				i++
+			}))
+		}
+	})
+}
+
+func TestNetBatches(t *testing.T) {
+	bothWays(t, func(t *testing.T, features uint64) {
+		m := newModel(KindNet, features)
+		n := must(OpenNet(m.transport()))
+		m.kicks = 0
+		for range 50 {
+			n.Send(t.Context(), NetHeader{}, [][]byte{make([]byte, 60)})
+		}
+		if n.Flush(); m.kicks != 1 {
+			t.Errorf("%d notifications for one batch", m.kicks)
+		}
+		n.receive.arm()
+		for range 50 {
+			m.deliver(make([]byte, 72))
+			must(n.Receive(1, func(NetHeader, [][]byte) {}))
+		}
+		if m.interrupts != 1 {
+			t.Errorf("%d interrupts while draining, want only the first", m.interrupts)
+		}
+	})
+}
+
+func TestNetDoesNotAllocate(t *testing.T) {
+	m := newModel(KindNet, featureEventIndex)
+	n := must(OpenNet(m.transport()))
+	for range 101 {
+		m.deliver(make([]byte, 72))
+	}
+	echoed := 0
+	allocations := testing.AllocsPerRun(100, func() {
+		n.Receive(1, func(header NetHeader, parts [][]byte) {
+			if n.Send(context.Background(), header, parts) == nil {
+				echoed++
+			}
+		})
+		n.Flush()
+	})
+	if allocations != 0 || echoed != 101 {
+		t.Errorf("%v allocations for each of %d frames", allocations, echoed)
+	}
+}
+
+func TestNetFullRing(t *testing.T) {
+	m := newModel(KindNet, featureEventIndex)
+	n := must(OpenNet(m.transport()))
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	frame, sent := [][]byte{make([]byte, 60)}, 0
+	for n.Send(ended, NetHeader{}, frame) == nil {
+		sent++
+	}
+	if sent != netQueueSize || int(m.rings[1].availIndex()) != sent {
+		t.Fatalf("sent %d frames and published %d, want %d", sent, m.rings[1].availIndex(), netQueueSize)
+	}
+	go m.complete(1, m.next(1), nil)
+	if err := n.Send(t.Context(), NetHeader{}, frame); err != nil {
+		t.Error(err)
+	}
+	if n.Send(t.Context(), NetHeader{}, [][]byte{make([]byte, MaxFrame+1)}) == nil {
+		t.Error("an oversized frame was accepted")
+	}
+}
+
+func TestNetLinkAndFailure(t *testing.T) {
+	m := newModel(KindNet, netStatus|netMAC)
+	copy(m.config[:], "\x52\x54\x00\x12\x34\x56")
+	n := must(OpenNet(m.transport()))
+	if n.MAC != [6]byte(m.config[:]) || n.LinkUp() {
+		t.Fatalf("MAC %x, link up %v", n.MAC, n.LinkUp())
+	}
+	for _, status := range []byte{1, 0, 1} {
+		m.config[6] = status
+		m.raise(2)
+		if err := n.Wait(t.Context()); err != nil || n.LinkUp() != (status == 1) {
+			t.Errorf("status %d: link up %v, error %v", status, n.LinkUp(), err)
+		}
+	}
+	m.regs[0x070] |= 64
+	m.raise(2)
+	for range 2 {
+		if err := n.Wait(t.Context()); err == nil || !strings.Contains(err.Error(), "needs a reset") {
+			t.Errorf("Wait on a failed device: %v", err)
+		}
+	}
+}
+
+func TestNetChecksFrames(t *testing.T) {
+	for _, test := range []struct{ length, buffers int }{{11, 1}, {72, 0}, {72, 2}, {72, 1000}} {
+		m := newModel(KindNet, netMergeBuffers)
+		n := must(OpenNet(m.transport()))
+		frame := make([]byte, 72)
+		le.PutUint16(frame[10:], uint16(test.buffers))
+		m.complete(0, m.next(0), frame[:test.length])
+		if count, err := n.Receive(8, nil); count != 0 || err == nil || n.Wait(t.Context()) == nil {
+			t.Errorf("%+v: %d frames, error %v", test, count, err)
+		}
+	}
+}
+
+func TestNetFeatures(t *testing.T) {
+	for offered, want := range map[uint64]uint64{
+		allOffloads | 1<<17 | 1<<34:     allOffloads,
+		allOffloads &^ netMergeBuffers:  netChecksum | netGuestChecksum | netHostTSO4 | netHostTSO6,
+		allOffloads &^ netChecksum:      netGuestChecksum | netGuestTSO4 | netGuestTSO6 | netMergeBuffers,
+		allOffloads &^ netGuestChecksum: netChecksum | netHostTSO4 | netHostTSO6 | netMergeBuffers,
+	} {
+		m := newModel(KindNet, offered)
+		if must(OpenNet(m.transport())); m.accepted != want|featureVersion1 {
+			t.Errorf("of %#x, accepted %#x, want %#x", offered, m.accepted, want)
+		}
+	}
+}
+
+func TestOpenRefuses(t *testing.T) {
+	for want, spoil := range map[string]func(*model){
+		"only legacy":    func(m *model) { m.offered = 0 },
+		"has 16 entries": func(m *model) { m.maxQueue = 16 },
+		"no memory":      func(m *model) { m.given = len(m.bytes) },
+		"MTU":            func(m *model) { m.offered |= netMTU | netMergeBuffers },
+	} {
+		m := newModel(KindNet, 0)
+		spoil(m)
+		if _, err := OpenNet(m.transport()); err == nil || !strings.Contains(err.Error(), want) || m.regs[0x070]&128 == 0 {
+			t.Errorf("error %v and status %#x, want %q and FAILED", err, m.regs[0x070], want)
+		}
+	}
+	m := newModel(KindNet, 0)
+	m.regs[0x004] = 1
+	if _, err := NewMMIO(m, m.host()); !errors.Is(err, ErrLegacy) {
+		t.Errorf("a legacy transport: %v", err)
+	}
+	if transport, err := NewMMIO(newModel(2, 0), Host{}); transport != nil || err != nil {
+		t.Errorf("a block device was not ignored: %v", err)
+	}
+}

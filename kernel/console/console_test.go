@@ -1,0 +1,57 @@
+//go:build linux
+
+package console
+
+import (
+	"bytes"
+	"testing"
+	"testing/iotest"
+
+	"github.com/yolk-go/yolk/internal/wire"
+	"github.com/yolk-go/yolk/kernel/file"
+	"golang.org/x/sys/unix"
+)
+
+// FuzzReadFrames checks that the frames read are the input, less an incomplete last one.
+func FuzzReadFrames(f *testing.F) {
+	f.Add([]byte("\x10\x02\x00hi\x11\x01\x00\x0f\x10\x00\x00\x63\x09\x00cut"))
+	f.Add(append([]byte{16, 0xff, 0xff}, make([]byte, wire.MaxPayload)...))
+	f.Fuzz(func(t *testing.T, stream []byte) {
+		var again []byte
+		readFrames(iotest.HalfReader(bytes.NewReader(stream)), func(kind wire.Kind, payload []byte) {
+			header := frameHeader(kind, len(payload))
+			again = append(append(again, header[:]...), payload...)
+		})
+		rest, ok := bytes.CutPrefix(stream, again)
+		if !ok || len(rest) >= 3 && len(rest) >= 3+int(rest[1])+int(rest[2])<<8 {
+			t.Errorf("read %x of %x", again, stream)
+		}
+	})
+}
+
+func TestInputAsksOnDemand(t *testing.T) {
+	asked := make(chan struct{}, 8)
+	in := &input{ask: func() { asked <- struct{}{} }}
+	if n, err := in.Read(nil); n != 0 || err != nil || in.asked {
+		t.Fatalf("an empty read gave %d, %v", n, err)
+	}
+	if _, err := in.Read(make([]byte, 1)); err != unix.EAGAIN || in.Ready() != 0 {
+		t.Fatalf("a read with no input gave %v", err)
+	}
+	go func() {
+		for _, b := range []string{"one ", "two", ""} {
+			<-asked
+			in.supply([]byte(b))
+		}
+	}()
+	h, got := file.NewHandle(in, unix.O_RDONLY), []byte{}
+	for p, n := make([]byte, 3), 1; n > 0; got = append(got, p[:n]...) {
+		var err error
+		if n, err = h.Read(p); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if string(got) != "one two" || len(asked) != 0 || in.Ready()&file.HungUp == 0 {
+		t.Errorf("read %q, with %d requests too many and events %#x", got, len(asked), in.Ready())
+	}
+}
