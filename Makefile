@@ -16,7 +16,7 @@ qemu: bin/yolk ## boot the example server (ARCH=amd64|arm64 CPUS=2 PORT=8080)
 	@.ci/need qemu-$(ARCH)
 	bin/yolk build -arch $(ARCH) -o bin/example.img $(EXAMPLE)
 	@echo "Serving on http://127.0.0.1:$(PORT)/ (Ctrl-C stops the machine)"
-	@bin/yolk run -cpus $(CPUS) -p $(PORT):8080 bin/example.img
+	@bin/yolk run -cpus $(CPUS) -net isolated -p $(PORT):8080 bin/example.img
 
 test: need-qemu ## run the unit tests, and boot the integration tests on both architectures
 	go test -count=1 -timeout 30m ./...
