@@ -269,3 +269,11 @@ func (n *Net) Flush() {
 	n.transmit.kick()
 	n.sendMu.Unlock()
 }
+
+// Sending reports whether the device has yet to take a frame that was sent.
+func (n *Net) Sending() bool {
+	n.sendMu.Lock()
+	defer n.sendMu.Unlock()
+	n.transmit.reclaim()
+	return n.transmit.free < len(n.transmit.slots)
+}

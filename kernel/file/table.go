@@ -49,6 +49,13 @@ func SetLimit(n int) {
 	limit = min(n, MaxDescriptors)
 }
 
+// Full reports whether no descriptor is free.
+func Full() bool {
+	table.mu.Lock()
+	defer table.mu.Unlock()
+	return nextFree(table.firstFree) >= limit
+}
+
 // find returns the slot of an open descriptor, and its handle.
 func find(fd int) (*slot, *Handle, error) {
 	if uint(fd) < MaxDescriptors {

@@ -92,7 +92,8 @@ func (f *memFile) snapshot(text []byte) *memFile {
 	f.store.used.Add(nodeCost) // Reading works in a full store.
 	return &memFile{size: int64(len(text)), borrowed: text, inode: inode{
 		store: f.store, number: f.number, kind: f.kind, permissions: f.permissions,
-		opens: 1, atime: f.atime, mtime: f.mtime, ctime: f.ctime,
+		opens: 1, atime: f.atime, ctime: f.ctime,
+		mtime: now(), // so that a reader that watches the time reads again
 	}}
 }
 

@@ -1,0 +1,134 @@
+// Package link joins netstack to an Ethernet card.
+//
+// One goroutine, the poller, sleeps until the card interrupts, and then takes
+// frames in batches with the interrupt off. Whoever has a packet to send copies
+// it to the card at once; a queue and a goroutine for that would add a hand-off
+// to every reply, so they exist only while the card's ring is full.
+//
+// Netstack's cost is mostly per packet, so the link shows it few and large
+// ones. It cuts up outgoing TCP packets if the card cannot, joins incoming
+// segments, and delays acknowledgements, which netstack does not.
+package link
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/yolk-go/yolk/drivers/virtio"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+)
+
+// A Device moves frames, as a *virtio.Net does.
+type Device interface {
+	Wait(context.Context) error
+	Receive(limit int, deliver func(virtio.NetHeader, [][]byte)) (int, error)
+	LinkUp() bool
+	Send(context.Context, virtio.NetHeader, [][]byte) error
+	Flush()
+	Sending() bool
+}
+
+// A Card is a device and what it can do. See virtio.Net.
+type Card struct {
+	Device
+	MAC                        [6]byte
+	MTU                        int
+	SendChecksum, SendSegments bool
+}
+
+// A Link is netstack's view of a card.
+type Link struct {
+	card    Card
+	address tcpip.LinkAddress
+	up      atomic.Bool
+
+	// Set by Start.
+	ipv4, ipv6, arp stack.NetworkEndpoint
+	events          Events
+
+	// The poller's.
+	run run
+
+	holdMu  sync.Mutex // before sendMu
+	holding atomic.Bool
+	held    []heldFrame
+
+	sendMu  sync.Mutex
+	parts   [][]byte // of the packet in hand
+	pieces  [][]byte // of one of its segments
+	headers [maxHeaders]byte
+	backlog backlog
+	acks    delayedAcks
+}
+
+// Events are how the poller reports what is not for netstack. They must not block.
+type Events struct {
+	// DHCP gets each frame for the DHCP client's port, if it is set.
+	DHCP func(frame []byte)
+	// Up says that the link has come back.
+	Up func()
+	// Failed says that the card is out of use for good.
+	Failed func(error)
+}
+
+// New returns a link for stack.CreateNIC.
+func New(card Card) *Link {
+	l := &Link{card: card, address: tcpip.LinkAddress(card.MAC[:])}
+	l.up.Store(card.LinkUp())
+	l.acks.timer = time.AfterFunc(time.Hour, l.tickAcks)
+	l.acks.timer.Stop()
+	return l
+}
+
+// Start starts the poller, once the link is the stack's interface number id.
+//
+// It delivers straight to the network protocols, because the interface would
+// discard the mark that a frame's checksum is known to be good.
+func (l *Link) Start(s *stack.Stack, id tcpip.NICID, events Events) {
+	l.ipv4, _ = s.GetNetworkEndpoint(id, header.IPv4ProtocolNumber)
+	l.ipv6, _ = s.GetNetworkEndpoint(id, header.IPv6ProtocolNumber)
+	l.arp, _ = s.GetNetworkEndpoint(id, header.ARPProtocolNumber)
+	l.events = events
+	go l.poll()
+}
+
+// Up reports whether the card has a carrier.
+func (l *Link) Up() bool { return l.up.Load() }
+
+// The rest is stack.LinkEndpoint and stack.GSOEndpoint. A link lasts as long as
+// the machine, and nothing changes its settings.
+
+func (l *Link) MTU() uint32                           { return uint32(l.card.MTU) }
+func (l *Link) LinkAddress() tcpip.LinkAddress        { return l.address }
+func (*Link) MaxHeaderLength() uint16                 { return header.EthernetMinimumSize }
+func (*Link) ARPHardwareType() header.ARPHardwareType { return header.ARPHardwareEther }
+func (*Link) SupportedGSO() stack.SupportedGSO        { return stack.HostGSOSupported }
+func (*Link) GSOMaxSize() uint32                      { return 62 << 10 }
+func (*Link) IsAttached() bool                        { return true }
+func (*Link) Attach(stack.NetworkDispatcher)          {}
+func (*Link) SetMTU(uint32)                           {}
+func (*Link) SetLinkAddress(tcpip.LinkAddress)        {}
+func (*Link) SetOnCloseAction(func())                 {}
+func (*Link) Close()                                  {}
+func (*Link) Wait()                                   {}
+
+func (*Link) Capabilities() stack.LinkEndpointCapabilities {
+	return stack.CapabilityResolutionRequired
+}
+
+func (l *Link) AddHeader(pkt *stack.PacketBuffer) {
+	header.Ethernet(pkt.LinkHeader().Push(header.EthernetMinimumSize)).Encode(&header.EthernetFields{
+		SrcAddr: l.address,
+		DstAddr: pkt.EgressRoute.RemoteLinkAddress,
+		Type:    pkt.NetworkProtocolNumber,
+	})
+}
+
+func (*Link) ParseHeader(pkt *stack.PacketBuffer) bool {
+	_, ok := pkt.LinkHeader().Consume(header.EthernetMinimumSize)
+	return ok
+}

@@ -1,0 +1,143 @@
+package link
+
+import (
+	"bytes"
+	"context"
+	"runtime"
+
+	"github.com/yolk-go/yolk/drivers/virtio"
+	"gvisor.dev/gvisor/pkg/buffer"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+)
+
+const (
+	batchSize      = 64 // frames that the poller takes before it lets others run
+	maxHeld        = 128
+	dhcpClientPort = 68
+)
+
+func (l *Link) poll() {
+	receive := l.receive
+	for {
+		n, err := l.card.Receive(batchSize, receive)
+		l.endRun()
+		if n == batchSize {
+			runtime.Gosched()
+		} else if err == nil {
+			err = l.card.Wait(context.Background())
+		}
+		if err != nil {
+			l.up.Store(false)
+			l.events.Failed(err)
+			return
+		}
+		if up := l.card.LinkUp(); up != l.up.Load() {
+			if l.up.Store(up); up {
+				l.events.Up()
+			}
+		}
+	}
+}
+
+// receive takes a frame from the card. A frame of ordinary size has one part.
+func (l *Link) receive(h virtio.NetHeader, parts [][]byte) {
+	frame := parts[0]
+	if len(frame) <= header.EthernetMinimumSize {
+		return
+	}
+	if multicast := frame[0]&1 != 0; !multicast && [6]byte(frame) != l.card.MAC {
+		return
+	}
+	proto, packet := header.Ethernet(frame).Type(), frame[header.EthernetMinimumSize:]
+	checked := h.Flags&(virtio.NeedsChecksum|virtio.ChecksumValid) != 0
+	if proto == header.IPv4ProtocolNumber {
+		ip := header.IPv4(packet)
+		if len(ip) < header.IPv4MinimumSize || len(ip) < int(ip.HeaderLength()) ||
+			checked && !ip.IsChecksumValid() { // the card vouches only for the payload
+			return
+		}
+		if l.events.DHCP != nil && isDHCP(ip) {
+			l.events.DHCP(bytes.Join(parts, nil))
+			return
+		}
+	}
+	if l.holding.Load() && l.hold(proto, parts, checked) {
+		return
+	}
+	if len(parts) == 1 && l.join(proto, packet, checked) {
+		return
+	}
+	l.endRun()
+	l.deliver(proto, packet, parts[1:], checked)
+}
+
+func isDHCP(ip header.IPv4) bool {
+	if ip.TransportProtocol() != header.UDPProtocolNumber || ip.FragmentOffset() != 0 {
+		return false
+	}
+	udp := header.UDP(ip[ip.HeaderLength():])
+	return len(udp) >= header.UDPMinimumSize && udp.DestinationPort() == dhcpClientPort
+}
+
+// deliver gives netstack a copy of the packet that is first followed by rest.
+func (l *Link) deliver(proto tcpip.NetworkProtocolNumber, first []byte, rest [][]byte, checked bool) {
+	var to stack.NetworkEndpoint
+	switch proto {
+	case header.IPv4ProtocolNumber:
+		to = l.ipv4
+	case header.IPv6ProtocolNumber:
+		to = l.ipv6
+	case header.ARPProtocolNumber:
+		to = l.arp
+	default:
+		return
+	}
+	size := len(first)
+	for _, part := range rest {
+		size += len(part)
+	}
+	view := buffer.NewView(size)
+	view.Write(first)
+	for _, part := range rest {
+		view.Write(part)
+	}
+	pkt := stack.NewPacketBuffer(stack.PacketBufferOptions{Payload: buffer.MakeWithView(view)})
+	pkt.RXChecksumValidated = checked
+	to.HandlePacket(pkt)
+	pkt.DecRef()
+}
+
+type heldFrame struct {
+	frame   []byte
+	checked bool
+}
+
+// Hold keeps back IPv4 packets sent to this card until Release.
+//
+// QEMU's user network sends a waiting connection's SYN as soon as it has seen
+// our DHCP discovery. Without an address netstack would drop it, and the next
+// comes six seconds later.
+func (l *Link) Hold() { l.holding.Store(true) }
+
+func (l *Link) hold(proto tcpip.NetworkProtocolNumber, parts [][]byte, checked bool) bool {
+	l.holdMu.Lock()
+	defer l.holdMu.Unlock()
+	if !l.holding.Load() || proto != header.IPv4ProtocolNumber || [6]byte(parts[0]) != l.card.MAC || len(l.held) == maxHeld {
+		return false
+	}
+	l.held = append(l.held, heldFrame{bytes.Join(parts, nil), checked})
+	return true
+}
+
+// Release delivers what was held, and ends the holding.
+func (l *Link) Release() {
+	l.holdMu.Lock()
+	defer l.holdMu.Unlock()
+	for _, h := range l.held {
+		l.deliver(header.IPv4ProtocolNumber, h.frame[header.EthernetMinimumSize:], nil, h.checked)
+	}
+	l.held = nil
+	l.holding.Store(false)
+}

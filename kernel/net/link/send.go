@@ -1,0 +1,201 @@
+package link
+
+import (
+	"bytes"
+	"context"
+
+	"github.com/yolk-go/yolk/drivers/virtio"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/checksum"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+)
+
+const (
+	maxHeaders = header.EthernetMinimumSize + header.IPv6MinimumSize + header.TCPHeaderMaximumSize
+	// maxBacklog is how many bytes may wait for room in the card's ring.
+	maxBacklog = 2 << 20
+)
+
+// WritePackets never waits. What neither the ring nor the backlog has room for
+// is lost, as on a congested wire.
+func (l *Link) WritePackets(packets stack.PacketBufferList) (int, tcpip.Error) {
+	l.sendMu.Lock()
+	for _, pkt := range packets.AsSlice() {
+		parts := l.gather(pkt)
+		if gso := &pkt.GSOOptions; gso.Type == stack.GSONone {
+			l.transmit(virtio.NetHeader{}, parts)
+		} else {
+			// Netstack writes all headers to one buffer.
+			size := pkt.HeaderSize()
+			f := tcpFrame{parts[0][:size], int(gso.L3HdrLen)}
+			parts[0] = parts[0][size:]
+			if length := pkt.Size() - size; !l.delayAck(f, length) {
+				l.sendTCP(f, parts, length, int(gso.MSS))
+			}
+		}
+		clear(parts)
+	}
+	l.flush()
+	l.sendMu.Unlock()
+	return packets.Len(), nil
+}
+
+// Send sends a complete frame that does not come from netstack.
+func (l *Link) Send(frame []byte) {
+	l.sendMu.Lock()
+	defer l.sendMu.Unlock()
+	l.transmit(virtio.NetHeader{}, [][]byte{frame})
+	l.flush()
+}
+
+// Sending reports whether the card has yet to take some frame.
+func (l *Link) Sending() bool {
+	l.sendMu.Lock()
+	defer l.sendMu.Unlock()
+	return l.backlog.bytes > 0 || l.card.Sending()
+}
+
+// gather is pkt.AsSlices without the allocation.
+func (l *Link) gather(pkt *stack.PacketBuffer) [][]byte {
+	views, skip := pkt.AsViewList()
+	l.parts = l.parts[:0]
+	for v := views.Front(); v != nil; v = v.Next() {
+		b := v.AsSlice()
+		if skip < len(b) {
+			l.parts = append(l.parts, b[skip:])
+		}
+		skip = max(0, skip-len(b))
+	}
+	return l.parts
+}
+
+// A tcpFrame is the headers of a TCP packet whose checksum covers only the
+// pseudo-header so far.
+type tcpFrame struct {
+	headers []byte
+	ipSize  int
+}
+
+func (f tcpFrame) segment() segment {
+	packet := f.headers[header.EthernetMinimumSize:]
+	return segment{ip: packet[:f.ipSize], tcp: packet[f.ipSize:]}
+}
+
+// sendTCP sends length bytes of payload in segments of at most mss.
+func (l *Link) sendTCP(f tcpFrame, payload [][]byte, length, mss int) {
+	if !l.card.SendChecksum || length > mss && !l.card.SendSegments {
+		l.sendSegments(f, payload, length, mss)
+		return
+	}
+	h := virtio.NetHeader{
+		Flags:          virtio.NeedsChecksum,
+		ChecksumStart:  uint16(header.EthernetMinimumSize + f.ipSize),
+		ChecksumOffset: header.TCPChecksumOffset,
+	}
+	if length > mss {
+		h.Segmentation, h.HeaderLength, h.SegmentSize = virtio.SegmentTCP6, uint16(len(f.headers)), uint16(mss)
+		if f.segment().isIPv4() {
+			h.Segmentation = virtio.SegmentTCP4
+		}
+	}
+	l.pieces = append(append(l.pieces[:0], f.headers), payload...)
+	l.transmit(h, l.pieces)
+}
+
+// sendSegments does the work of a card with no offloads.
+func (l *Link) sendSegments(f tcpFrame, payload [][]byte, length, mss int) {
+	f.headers = append(l.headers[:0], f.headers...)
+	s := f.segment()
+	flags, several := s.tcp.Flags(), length > mss
+	for {
+		size := min(length, mss)
+		length -= size
+		var sum checksum.Checksumer
+		l.pieces = append(l.pieces[:0], f.headers)
+		for need := size; need > 0; {
+			piece := payload[0][:min(need, len(payload[0]))]
+			if payload[0] = payload[0][len(piece):]; len(payload[0]) == 0 {
+				payload = payload[1:]
+			}
+			sum.Add(piece)
+			l.pieces, need = append(l.pieces, piece), need-len(piece)
+		}
+		if several {
+			s.setLength(size)
+			if s.tcp.SetFlags(uint8(flags)); length > 0 {
+				s.tcp.SetFlags(uint8(flags &^ (header.TCPFlagFin | header.TCPFlagPsh)))
+			}
+		}
+		s.tcp.SetChecksum(0)
+		s.tcp.SetChecksum(^checksum.Combine(s.headerSum(size), sum.Checksum()))
+		l.transmit(virtio.NetHeader{}, l.pieces)
+		if length == 0 {
+			return
+		}
+		s.tcp.SetSequenceNumber(s.tcp.SequenceNumber() + uint32(size))
+		if s.isIPv4() {
+			header.IPv4(s.ip).SetID(header.IPv4(s.ip).ID() + 1)
+		}
+	}
+}
+
+// A backlog is the frames that found the ring full. While it has any, only
+// drain uses the card, so nobody else waits for the card and order is kept.
+type backlog struct {
+	frames []queuedFrame
+	bytes  int // including those that drain has taken and not yet sent
+}
+
+type queuedFrame struct {
+	header virtio.NetHeader
+	frame  []byte
+}
+
+// never is a context that has ended, with which the card does not wait.
+var never = func() context.Context {
+	ctx, cancel := context.WithCancel(context.Background())
+	cancel()
+	return ctx
+}()
+
+// transmit and flush need sendMu.
+func (l *Link) transmit(h virtio.NetHeader, parts [][]byte) {
+	b := &l.backlog
+	if b.bytes == 0 {
+		if l.card.Send(never, h, parts) != context.Canceled {
+			return // the poller reports a broken card
+		}
+		go l.drain()
+	}
+	if b.bytes < maxBacklog {
+		frame := bytes.Join(parts, nil)
+		b.frames, b.bytes = append(b.frames, queuedFrame{h, frame}), b.bytes+len(frame)
+	}
+}
+
+func (l *Link) flush() {
+	if l.backlog.bytes == 0 {
+		l.card.Flush()
+	}
+}
+
+func (l *Link) drain() {
+	b, parts := &l.backlog, make([][]byte, 1)
+	l.sendMu.Lock()
+	for b.bytes > 0 {
+		batch := b.frames[:min(len(b.frames), batchSize)]
+		b.frames = b.frames[len(batch):]
+		l.sendMu.Unlock()
+		sent := 0
+		for _, q := range batch {
+			parts[0], sent = q.frame, sent+len(q.frame)
+			l.card.Send(context.Background(), q.header, parts)
+		}
+		l.card.Flush()
+		l.sendMu.Lock()
+		b.bytes -= sent
+	}
+	b.frames = nil
+	l.sendMu.Unlock()
+}

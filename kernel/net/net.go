@@ -1,0 +1,178 @@
+//go:build linux
+
+// Package net puts gVisor's netstack behind the AF_INET, AF_INET6 and
+// AF_NETLINK sockets. It is linked only into programs that import package net.
+//
+// Netstack's endpoints already behave like non-blocking Linux sockets, so a
+// socket here only translates, and passes netstack's notifications to the
+// file's queue and so to the runtime. Replacing package net's connections with
+// netstack's own adapters was rejected: programs also use descriptors, socket
+// options and errors that only the system calls carry.
+//
+// The network starts in two steps, each on first use. The first socket creates
+// the stack, with loopback. The first that could meet another machine opens the
+// card and asks for an address.
+package net
+
+import (
+	"math/rand/v2"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/yolk-go/yolk/kernel/net/link"
+	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/link/loopback"
+	"gvisor.dev/gvisor/pkg/tcpip/network/arp"
+	"gvisor.dev/gvisor/pkg/tcpip/network/ipv4"
+	"gvisor.dev/gvisor/pkg/tcpip/network/ipv6"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/icmp"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/raw"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/udp"
+)
+
+// The interfaces' numbers.
+const (
+	lo   tcpip.NICID = 1
+	eth0 tcpip.NICID = 2
+)
+
+// A machine is what a network needs from below.
+type machine struct {
+	// openCard returns nil, nil if there is no card.
+	openCard func() (*link.Card, error)
+	settings settings
+	memory   int // bytes of RAM
+	// warn tells the user of a fault that no system call can report.
+	warn func(string)
+}
+
+// A network is a machine's protocol stack and interfaces.
+type network struct {
+	machine
+	stack *stack.Stack
+	ethernet
+	limits
+	groups  sync.Map // every multicast address that a socket has joined
+	exiting atomic.Bool
+}
+
+func newNetwork(m machine) *network {
+	n := &network{machine: m}
+	n.ethernet.init()
+	n.stack = stack.New(stack.Options{
+		NetworkProtocols: []stack.NetworkProtocolFactory{
+			ipv4.NewProtocolWithOptions(ipv4.Options{IGMP: ipv4.IGMPOptions{Enabled: true}}),
+			ipv6.NewProtocolWithOptions(ipv6.Options{
+				NDPConfigs:       ndpConfig(m.settings),
+				NDPDisp:          advertisements{n},
+				AutoGenLinkLocal: true,
+				MLD:              ipv6.MLDOptions{Enabled: true},
+			}),
+			arp.NewProtocol,
+		},
+		TransportProtocols: []stack.TransportProtocolFactory{
+			tcp.NewProtocol, udp.NewProtocol, icmp.NewProtocol4, icmp.NewProtocol6,
+		},
+		RawFactory:  raw.EndpointFactory{},
+		HandleLocal: true,
+		SecureRNG:   newSecrets(),
+		RandSource:  runtimeSource{},
+	})
+	nagle := tcpip.TCPDelayEnabled(true) // Linux's default
+	must(n.stack.SetTransportProtocolOption(tcp.ProtocolNumber, &nagle))
+	n.initLimits()
+
+	must(n.stack.CreateNICWithOptions(lo, loopback.New(), stack.NICOptions{Name: "lo"}))
+	for _, a := range []tcpip.ProtocolAddress{
+		{Protocol: ipv4.ProtocolNumber, AddressWithPrefix: tcpip.AddressWithPrefix{Address: header.IPv4Loopback, PrefixLen: 8}},
+		{Protocol: ipv6.ProtocolNumber, AddressWithPrefix: header.IPv6Loopback.WithPrefix()},
+	} {
+		must(n.stack.AddProtocolAddress(lo, a, stack.AddressProperties{}))
+		n.stack.AddRoute(tcpip.Route{Destination: a.AddressWithPrefix.Subnet(), NIC: lo})
+	}
+	return n
+}
+
+// must is for calls that fail only if this package has a bug.
+func must(err tcpip.Error) {
+	if err != nil {
+		panic("yolk: netstack: " + err.String())
+	}
+}
+
+// secrets is the source of sequence numbers and ports. A machine with no entropy
+// still gets a network, seeded as the runtime's hashes are.
+type secrets struct {
+	mu     sync.Mutex
+	stream *rand.ChaCha8
+}
+
+func newSecrets() *secrets {
+	var seed [32]byte
+	if n, _ := unix.Getrandom(seed[:], 0); n != len(seed) {
+		for i := range seed {
+			seed[i] = byte(rand.Uint32())
+		}
+	}
+	return &secrets{stream: rand.NewChaCha8(seed)}
+}
+
+func (s *secrets) Read(p []byte) (int, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.stream.Read(p)
+}
+
+// runtimeSource is a math/rand source that needs no seeding and no lock.
+type runtimeSource struct{}
+
+func (runtimeSource) Int63() int64 { return rand.Int64() }
+func (runtimeSource) Seed(int64)   {}
+
+// maxDrain bounds the wait of drain.
+const maxDrain = 5 * time.Second
+
+// drain is for when the program has ended. Linux would go on sending what was
+// written; here the machine stops, so drain ends every connection to another
+// machine and waits until the peers have acknowledged that.
+//
+// Other goroutines still run. They must not take the ending for an error, so
+// from here on a call that would fail on a socket waits instead.
+func (n *network) drain() {
+	n.exiting.Store(true)
+	if n.link.Load() == nil {
+		return
+	}
+	var unfinished []*tcp.Endpoint
+	for _, registered := range n.stack.RegisteredEndpoints() {
+		if ep, ok := registered.(*tcp.Endpoint); ok && sending(ep) {
+			if peer, err := ep.GetRemoteAddress(); err == nil && !n.isLocal(peer.Addr) {
+				ep.Shutdown(tcpip.ShutdownWrite)
+				unfinished = append(unfinished, ep)
+			}
+		}
+	}
+	deadline := time.Now().Add(maxDrain)
+	for _, ep := range unfinished {
+		for sending(ep) && time.Now().Before(deadline) {
+			time.Sleep(time.Millisecond)
+		}
+	}
+	for n.link.Load().Sending() && time.Now().Before(deadline) {
+		time.Sleep(time.Millisecond)
+	}
+}
+
+// sending reports whether a connection's FIN has yet to be acknowledged.
+func sending(ep *tcp.Endpoint) bool {
+	switch ep.EndpointState() {
+	case tcp.StateEstablished, tcp.StateCloseWait, tcp.StateFinWait1, tcp.StateClosing, tcp.StateLastAck:
+		return true
+	}
+	return false
+}
