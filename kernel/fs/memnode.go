@@ -109,7 +109,7 @@ func (n *inode) Change(c Change) error {
 
 func (n *inode) change(c Change) {
 	n.ctime = now()
-	if c.Set&(SetUID|SetGID) != 0 && n.kind != unix.S_IFDIR {
+	if c.Set&Chown != 0 && n.kind != unix.S_IFDIR {
 		// A new owner does not inherit the old one's privilege.
 		if n.permissions &^= unix.S_ISUID; n.permissions&unix.S_IXGRP != 0 {
 			n.permissions &^= unix.S_ISGID

@@ -43,6 +43,7 @@ const (
 	SetSize
 	SetAtime
 	SetMtime
+	Chown // the call is chown, even if it keeps both user and group
 )
 
 // A Symlink is a node of kind S_IFLNK.

@@ -42,6 +42,8 @@ type View struct {
 type Backing interface {
 	// WriteBack stores a range of the copy that may have changed.
 	WriteBack(offset, length int64) error
+	// Sync returns once what was written back is on disk.
+	Sync() error
 	// Unmapped says that the last page of the view is gone.
 	Unmapped(*View)
 }

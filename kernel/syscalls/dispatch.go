@@ -2,7 +2,7 @@
 
 // Package syscalls answers Linux system calls. A call is a function call: its
 // handler runs on the calling goroutine, and may allocate and park. One table
-// lists every call that has a handler, and the rest return ENOSYS.
+// lists the calls, and any other returns ENOSYS.
 //
 // Handlers only decode arguments and encode results; kernel/file, kernel/fs and
 // kernel/net do the work. Entering the kernel by a trap was rejected, because a
@@ -42,15 +42,34 @@ const (
 
 // Dispatch carries out a system call.
 func Dispatch(number uintptr, a *Args) (result, errno uintptr) {
-	n, err := invoke(number, a)
+	var n int
+	var err error
+	if Trace == nil {
+		n, err = invoke(number, a)
+	} else {
+		n, err = invokeTraced(number, a)
+	}
 	if err == nil {
 		return uintptr(n), 0
 	}
 	return ^uintptr(0), uintptr(errnoOf(err))
 }
 
+var unknownCall Call
+
+func lookup(number uintptr) *Call {
+	switch {
+	case number < uintptr(len(table)) && table[number].Name != "":
+		return &table[number]
+	case number < uintptr(len(olderCalls)):
+		return &olderCalls[number]
+	}
+	return &unknownCall
+}
+
 func invoke(number uintptr, a *Args) (n int, err error) {
-	if number >= uintptr(len(table)) || table[number].handler == nil {
+	handler := lookup(number).handler
+	if handler == nil {
 		return 0, unix.ENOSYS
 	}
 	returned := false
@@ -59,7 +78,7 @@ func invoke(number uintptr, a *Args) (n int, err error) {
 			err = faultError(recover())
 		}
 	}()
-	n, err = table[number].handler(a)
+	n, err = handler(a)
 	returned = true
 	return n, err
 }

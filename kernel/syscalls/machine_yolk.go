@@ -3,10 +3,16 @@
 package syscalls
 
 import (
+	"runtime"
 	"runtime/goos"
+	"time"
 	"unsafe"
 
+	"github.com/yolk-go/yolk/internal/wire"
+	"github.com/yolk-go/yolk/kernel/boot"
 	"github.com/yolk-go/yolk/kernel/file"
+	"github.com/yolk-go/yolk/kernel/fs"
+	"github.com/yolk-go/yolk/kernel/mm"
 	"golang.org/x/sys/unix"
 )
 
@@ -18,12 +24,18 @@ func init() {
 	goos.PollOpen = pollOpen
 	goos.PollClose = file.Unwatch
 	goos.RawSyscall = answerInstruction
+	if value, _ := boot.Option(wire.OptionStrace); value == "1" {
+		Trace = func(line []byte) { goos.Write(2, line) }
+	}
 }
 
 func pollOpen(fd int, poller goos.Poller) (errno uintptr) {
 	err := file.Watch(fd, func(events file.Events) {
 		const both = file.Failed | file.HungUp
-		goos.PollReady(poller, events&(file.Readable|file.PeerClosed|both) != 0, events&(file.Writable|both) != 0)
+		read, write := events&(file.Readable|file.PeerClosed|both) != 0, events&(file.Writable|both) != 0
+		if read || write {
+			goos.PollReady(poller, read, write)
+		}
 	})
 	if err != nil {
 		return uintptr(errnoOf(err))
@@ -37,9 +49,15 @@ func pollOpen(fd int, poller goos.Poller) (errno uintptr) {
 func answerInstruction(number, arg uintptr) (result, errno uintptr) {
 	switch number {
 	case unix.SYS_GETPID:
-		return 1, 0
+		return pid, 0
+	case unix.SYS_GETTID:
+		return pid + uintptr(goos.ThreadID()), 0
 	case unix.SYS_GETUID, unix.SYS_GETEUID, unix.SYS_GETGID, unix.SYS_GETEGID, unix.SYS_GETPPID:
 		return 0, 0
+	case unix.SYS_UMASK:
+		return uintptr(fs.SetUmask(uint32(arg))), 0
+	case unix.SYS_EXIT_GROUP:
+		goos.Exit(int(arg&0xff), 0)
 	}
 	return ^uintptr(0), uintptr(unix.ENOSYS)
 }
@@ -59,3 +77,46 @@ func (earlyStream) Stat() (unix.Stat_t, error) { return file.Anonymous(unix.S_IF
 
 func onStack(p unsafe.Pointer) bool { return goos.OnStack(p) }
 func exit(status int)               { goos.Exit(status, 0) }
+func deliver(signal int)            { goos.Signal(signal) }
+func threadID() int                 { return goos.ThreadID() }
+func uptime() time.Duration         { return time.Duration(goos.Nanotime()) }
+
+func busyTime() (total time.Duration) {
+	for core := range runtime.NumCPU() {
+		total += time.Duration(goos.ReadStats(core).Busy)
+	}
+	return total
+}
+
+// mmu is package mm, as package mapping wants it.
+type mmu struct{}
+
+func (mmu) RAM() (total, free uintptr)           { return mm.Usage() }
+func (mmu) Reserve(hint, size uintptr) uintptr   { return mm.Reserve(hint, size) }
+func (mmu) Protect(addr, size uintptr, prot int) { mm.Protect(addr, size, protOf(prot)) }
+func (mmu) Zero(addr, size uintptr)              { mm.Release(addr, size) }
+func (mmu) Free(addr, size uintptr)              { mm.Free(addr, size) }
+
+func (mmu) Alias(addr uintptr, source unsafe.Pointer, size uintptr, prot int) error {
+	return mm.Alias(addr, uintptr(source), size, protOf(prot))
+}
+
+func (mmu) Clear(addr, size uintptr) {
+	mm.Protect(addr, size, mm.None)
+	mm.Release(addr, size)
+}
+
+// protOf converts PROT_ bits. What can be written or run can also be read.
+func protOf(bits int) mm.Prot {
+	prot := mm.None
+	if bits != unix.PROT_NONE {
+		prot |= mm.Read
+	}
+	if bits&unix.PROT_WRITE != 0 {
+		prot |= mm.Write
+	}
+	if bits&unix.PROT_EXEC != 0 {
+		prot |= mm.Execute
+	}
+	return prot
+}

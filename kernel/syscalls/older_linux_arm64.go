@@ -1,0 +1,6 @@
+package syscalls
+
+const machineName = "aarch64"
+
+// arm64 came after Linux had replaced the older calls.
+var olderCalls []Call
