@@ -61,7 +61,7 @@ func (s *session) quiet(number uintptr, args ...int) int {
 }
 
 func (s *session) call(number uintptr, args ...int) { s.note(s.quiet(number, args...)) }
-func (s *session) note(a ...any)                    { s.log[len(s.log)-1] += fmt.Sprint(a) }
+func (s *session) note(a ...any)                    { s.log[len(s.log)-1] += " " + fmt.Sprint(a...) }
 
 func (s *session) open(name string, flags int) int {
 	return s.quiet(unix.SYS_OPENAT, unix.AT_FDCWD, s.str(strings.Replace(name, "~", s.dir, 1)), flags, 0o600)

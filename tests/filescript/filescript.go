@@ -119,7 +119,7 @@ func (r *run) try(what string, number uintptr, args ...any) (int, bool) {
 	return n, errno == 0
 }
 
-func (r *run) note(a ...any) { r.log[len(r.log)-1] += fmt.Sprint(" ", a) }
+func (r *run) note(a ...any) { r.log[len(r.log)-1] += " " + fmt.Sprint(a...) }
 
 func pick[T any](r *run, choices ...T) T { return choices[r.random.IntN(len(choices))] }
 
