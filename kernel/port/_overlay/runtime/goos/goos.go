@@ -57,6 +57,8 @@ var (
 	Yield func()
 	// SetAlarm has Alarm called for the thread no later than the deadline.
 	SetAlarm func(t Thread, deadline int64)
+	// Nudge has Alarm called now for some running thread.
+	Nudge func()
 	// ProcID returns the core that the caller runs on.
 	ProcID func() int
 )
@@ -75,6 +77,8 @@ var (
 	PollOpen func(fd int, poller Poller) (errno uintptr)
 	// PollClose undoes PollOpen.
 	PollClose func(fd int)
+	// BeforeExit, if set, finishes what Linux would finish after a process ends.
+	BeforeExit func()
 
 	// Pin confines the calling thread to a core, or frees it if core is -1.
 	Pin func(core int)
@@ -147,6 +151,30 @@ var (
 	// ThreadID returns a number for the calling M. The first M's is 0.
 	ThreadID func() int
 )
+
+// Hooks that the runtime sets, for the kernel to call in interrupt context. A
+// frame is a thread's registers, laid out as Linux's sigcontext.
+var (
+	// Alarm looks at a thread that runs g and has had ran nanoseconds on cores.
+	// It may preempt the goroutine by changing the frame, and may take a
+	// profile sample. It returns when it wants to look again.
+	Alarm func(g uintptr, frame unsafe.Pointer, now, ran int64, stats *Stats) (next int64)
+	// Fault turns a CPU exception into a panic by changing the frame. If Go
+	// cannot panic there, it returns where the thread must go to report it.
+	Fault func(g uintptr, frame unsafe.Pointer, fault Exception) Diversion
+	// Symbol names the function and the source line of a PC.
+	Symbol func(pc uintptr) (function, file string, line int)
+)
+
+// An Exception is a CPU exception in the terms of Linux's siginfo.
+type Exception struct {
+	Signal, Code int
+	Addr         uintptr
+	Cause        string // printed if the fault is fatal, to say more than Go would
+}
+
+// A Diversion is a new start for a thread. It has none if PC is 0.
+type Diversion struct{ PC, SP, G uintptr }
 
 // Ring sends on the bell's channel without blocking. The runtime sets it. An
 // interrupt handler may call it, and the send then follows within microseconds.

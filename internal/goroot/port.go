@@ -1,0 +1,188 @@
+package goroot
+
+import (
+	"bytes"
+	"fmt"
+	"go/ast"
+	"go/build"
+	"go/parser"
+	"go/token"
+	"io/fs"
+	"maps"
+	"os"
+	"path"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// edits are what the port's files ask of one stock package. The directives are
+// described in kernel/port/_overlay/runtime/yolk_os.go.
+type edits struct {
+	replaces map[string]bool   // by name, or Type.method; true once it is found
+	extends  map[string]string // from the stock struct to ours; deleted once done
+	drops    []string
+}
+
+var directive = regexp.MustCompile(`(?m)^//yolk:(replaces|extends|drops) (.*)$`)
+
+// applyPort lays each directory of the port over the package of the same path.
+func (r *Root) applyPort(tree linkTree, port string) error {
+	return fs.WalkDir(os.DirFS(port), ".", func(pkg string, entry fs.DirEntry, err error) error {
+		if err != nil || !entry.IsDir() {
+			return err
+		}
+		ours, err := r.sources(filepath.Join(port, pkg))
+		if err != nil || len(ours) == 0 {
+			return err
+		}
+		if err := r.editPackage(tree, pkg, readEdits(ours)); err != nil {
+			return err
+		}
+		for name, data := range ours {
+			if err := tree.write(path.Join("src", pkg, name), data); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// sources reads the files of a directory that an image compiles.
+func (r *Root) sources(dir string) (map[string][]byte, error) {
+	target := build.Default
+	target.GOOS, target.GOARCH, target.CgoEnabled = "linux", r.Arch, false
+	entries, err := os.ReadDir(dir)
+	if err != nil && !os.IsNotExist(err) {
+		return nil, err
+	}
+	files := map[string][]byte{}
+	for _, entry := range entries {
+		name := entry.Name()
+		if match, _ := target.MatchFile(dir, name); match && !strings.HasSuffix(name, "_test.go") {
+			if files[name], err = os.ReadFile(filepath.Join(dir, name)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return files, nil
+}
+
+func readEdits(files map[string][]byte) edits {
+	e := edits{replaces: map[string]bool{}, extends: map[string]string{}}
+	for _, data := range files {
+		for _, match := range directive.FindAllSubmatch(data, -1) {
+			switch names := strings.Fields(string(match[2])); string(match[1]) {
+			case "replaces":
+				for _, name := range names {
+					e.replaces[name] = false
+				}
+			case "extends":
+				e.extends[names[0]] = names[len(names)-1]
+			case "drops":
+				e.drops = append(e.drops, names...)
+			}
+		}
+	}
+	return e
+}
+
+func (r *Root) editPackage(tree linkTree, pkg string, e edits) error {
+	stock, err := r.sources(filepath.Join(r.Stock, "src", pkg))
+	if err != nil {
+		return err
+	}
+	for name, data := range stock {
+		edited, target := data, path.Join("src", pkg, name)
+		switch {
+		case slices.Contains(e.drops, name):
+			err = tree.remove(target)
+		case strings.HasSuffix(name, ".go"):
+			edited, err = e.editGo(name, data)
+		case strings.HasSuffix(name, ".s"):
+			edited = e.editAssembly(data)
+		}
+		if err == nil && !bytes.Equal(edited, data) {
+			err = tree.write(target, edited)
+		}
+		if err != nil {
+			return err
+		}
+	}
+
+	missing := slices.Collect(maps.Keys(e.extends))
+	for name, found := range e.replaces {
+		if !found {
+			missing = append(missing, name)
+		}
+	}
+	if slices.Sort(missing); len(missing) > 0 {
+		return r.unsupported(fmt.Errorf("package %s has no %s", pkg, strings.Join(missing, ", ")))
+	}
+	return nil
+}
+
+func stockName(name string) string { return "stock" + strings.ToUpper(name[:1]) + name[1:] }
+
+// editGo changes the text in place, so that every line keeps its number.
+func (e edits) editGo(name string, data []byte) ([]byte, error) {
+	files := token.NewFileSet()
+	file, err := parser.ParseFile(files, name, data, parser.SkipObjectResolution)
+	if err != nil {
+		return nil, err
+	}
+	var edited []byte
+	done := 0
+	splice := func(from, to token.Pos, text string) {
+		edited = append(append(edited, data[done:files.Position(from).Offset]...), text...)
+		done = files.Position(to).Offset
+	}
+	rename := func(key string, name *ast.Ident) {
+		if _, ok := e.replaces[key]; ok {
+			e.replaces[key] = true
+			splice(name.Pos(), name.End(), stockName(name.Name))
+		}
+	}
+	ast.Inspect(file, func(node ast.Node) bool {
+		switch node := node.(type) {
+		case *ast.File, *ast.GenDecl:
+			return true
+		case *ast.FuncDecl:
+			rename(receiver(node)+node.Name.Name, node.Name)
+		case *ast.ValueSpec:
+			rename(node.Names[0].Name, node.Names[0])
+		case *ast.TypeSpec:
+			if s, ok := node.Type.(*ast.StructType); ok && e.extends[node.Name.Name] != "" {
+				splice(s.Fields.Closing, s.Fields.Closing, e.extends[node.Name.Name])
+				delete(e.extends, node.Name.Name)
+			}
+		}
+		return false
+	})
+	return append(edited, data[done:]...), nil
+}
+
+// receiver returns "T." for a method of T or *T, and otherwise nothing.
+func receiver(f *ast.FuncDecl) string {
+	if f.Recv == nil {
+		return ""
+	}
+	kind := f.Recv.List[0].Type
+	if pointer, ok := kind.(*ast.StarExpr); ok {
+		kind = pointer.X
+	}
+	return fmt.Sprint(kind, ".")
+}
+
+var assemblyFunction = regexp.MustCompile(`(?m)^(TEXT\s+\w*·)(\w+)`)
+
+func (e edits) editAssembly(data []byte) []byte {
+	return assemblyFunction.ReplaceAllFunc(data, func(line []byte) []byte {
+		match := assemblyFunction.FindSubmatch(line)
+		if _, ok := e.replaces[string(match[2])]; !ok {
+			return line
+		}
+		return []byte(string(match[1]) + stockName(string(match[2])))
+	})
+}

@@ -1,0 +1,136 @@
+//go:build yolk
+
+package boot
+
+import (
+	"unsafe"
+
+	"github.com/usbarmory/tamago/soc/intel/uart"
+
+	"github.com/yolk-go/yolk/kernel/boot/handoff"
+	"github.com/yolk-go/yolk/kernel/cpu"
+	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/trap"
+)
+
+// The 32-bit code at the entry cannot name a Go symbol, so what it builds is at
+// fixed addresses: page tables for the first 4 GiB, and a GDT.
+const (
+	bootTables     = 0x10_0000
+	bootTablesSize = 6 * mm.PageSize
+	bootGDT        = bootTables + bootTablesSize
+	bootGDTPointer = bootGDT + 16
+	bootEnd        = bootGDT + mm.PageSize
+	trampolinePage = 0x8000
+)
+
+// Intel SDM vol. 3A, "Control Registers" and "Initializing IA-32e Mode".
+const (
+	cr0Bits  = 1<<31 | 1<<16 | 1<<5 | 1<<1 | 1<<0 // paging, write protection, native FPU, protection
+	cr4Bits  = 1<<10 | 1<<9 | 1<<5                // SSE and its exceptions, 64-bit entries
+	msrEFER  = 0xc000_0080
+	eferBits = 1<<11 | 1<<8 // no-execute, long mode
+
+	leafExtended = 0x8000_0001
+	hasLongMode  = 1 << 29
+	hasNoExecute = 1 << 20
+)
+
+// bootMemory is RAM that the allocator must leave alone: the firmware's first
+// megabyte, and the above.
+var bootMemory = mm.Range{End: bootEnd}
+
+// bootTLS is where compiled code finds bootG.
+var bootTLS [2]uintptr
+
+func readHandoff(loader uintptr) (problem string) {
+	problem = info.ReadPVH(loader, func(addr, size uintptr) []byte {
+		if addr == 0 || addr+size < addr || addr+size > 4<<30 {
+			return nil
+		}
+		return cpu.Bytes(addr, size)
+	})
+	// Leaving the first megabyte unmapped catches more stray pointers.
+	for i := range info.RAM[:info.Banks] {
+		r := &info.RAM[i]
+		*r = handoff.Range{Start: max(r.Start, bootTables), End: max(r.End, bootTables)}
+	}
+	return problem
+}
+
+func capabilities() uintptr { return 0 } // Go asks the CPU itself
+
+// trampoline takes another core from real mode straight to long mode. It is
+// data because Go's assembler has no 16-bit mode.
+type trampoline struct {
+	code  [52]byte
+	entry [2]uint16 // the far jump's operand
+	cs    uint16
+	gdt   [3]uint16
+}
+
+const trampolineCode = "" +
+	"\xfa" + // cli
+	"\x66\xb8\x20\x06\x00\x00\x0f\x22\xe0" + // cr4 = cr4Bits
+	"\x66\xb8\x00\x00\x10\x00\x0f\x22\xd8" + // cr3 = bootTables
+	"\x66\xb9\x80\x00\x00\xc0\x0f\x32\x80\xcc\x09\x0f\x30" + // efer |= eferBits
+	"\x2e\x66\x0f\x01\x16\x3a\x00" + // lgdt cs:gdt
+	"\x66\xb8\x23\x00\x01\x80\x0f\x22\xc0" + // cr0 = cr0Bits
+	"\x90\x90\x66\xea" // jmp far, to what follows
+
+func startCores(apicIDs []uint32) {
+	if len(apicIDs) < 2 {
+		return
+	}
+	t := cpu.At[trampoline](mm.MapDevice(trampolinePage, unsafe.Sizeof(trampoline{})))
+	t.code = [len(t.code)]byte([]byte(trampolineCode))
+	t.entry, t.cs = [2]uint16{uint16(otherEntry()), uint16(otherEntry() >> 16)}, 8
+	t.gdt = *cpu.At[[3]uint16](bootGDTPointer)
+	for _, id := range apicIDs {
+		if id != trap.FirstAPICID() && trap.Cores() < cpu.MaxCores {
+			addCore(func() bool {
+				trap.StartCore(id, trampolinePage)
+				return true
+			})
+		}
+	}
+}
+
+func otherEntry() uintptr
+
+const com1 = 0x3f8
+
+var serial = uart.UART{Base: com1}
+
+func mapSerial() {} // it has I/O ports
+
+// SerialWrite prints on the serial port. It works in any context.
+//
+//yolk:interrupt
+func SerialWrite(b []byte) {
+	for _, c := range b {
+		serial.Tx(c)
+	}
+}
+
+// SerialRead returns the next byte from the serial port, if one has come.
+func SerialRead() (byte, bool) {
+	const absent = 0xff
+	if cpu.In8(com1+uart.LSR) == absent {
+		return 0, false
+	}
+	return serial.Rx()
+}
+
+// PowerOff ends the machine. It works in any context.
+//
+//yolk:interrupt
+func PowerOff() {
+	trap.Call(func() {
+		enterSoftOff()
+		// Without ACPI, a reset ends Firecracker, and QEMU with -no-reboot.
+		reset()
+	})
+}
+
+func reset()

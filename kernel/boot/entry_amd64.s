@@ -1,0 +1,123 @@
+//go:build yolk
+
+#include "go_asm.h"
+#include "textflag.h"
+
+#define PRESENT_WRITABLE 0x03
+#define LARGE_PAGE 0x80
+#define MSR_FS_BASE 0xc0000100
+#define COM1 0x3f8
+
+// The PVH entry (Xen, docs/misc/pvh.pandoc). The core is in 32-bit mode without
+// paging, and EBX points at the start information. Up to the far return, this
+// uses only instructions that are encoded alike in 32-bit and 64-bit mode.
+TEXT _rt0_amd64_linux(SB), NOSPLIT|NOFRAME, $0
+	CLI
+	CLD
+	MOVL	BX, SI
+	MOVL	$const_bootEnd, SP
+
+	MOVL	$const_leafExtended, AX
+	CPUID
+	ANDL	$(const_hasLongMode|const_hasNoExecute), DX
+	CMPL	DX, $(const_hasLongMode|const_hasNoExecute)
+	JNE	unfit
+
+	MOVL	$const_bootTables, DI
+	MOVL	$((const_bootEnd-const_bootTables)/4), CX
+	XORL	AX, AX
+	REP; STOSL
+
+	// One root entry, four for the gigabytes, and 2048 large pages.
+	MOVL	$const_bootTables, DI
+	MOVL	$(const_bootTables+0x1000+PRESENT_WRITABLE), 0(DI)
+	MOVL	$(const_bootTables+0x2000+PRESENT_WRITABLE), 0x1000(DI)
+	MOVL	$(const_bootTables+0x3000+PRESENT_WRITABLE), 0x1008(DI)
+	MOVL	$(const_bootTables+0x4000+PRESENT_WRITABLE), 0x1010(DI)
+	MOVL	$(const_bootTables+0x5000+PRESENT_WRITABLE), 0x1018(DI)
+	ADDL	$0x2000, DI
+	MOVL	$(LARGE_PAGE+PRESENT_WRITABLE), AX
+page:
+	MOVL	AX, 0(DI)
+	ADDL	$8, DI
+	ADDL	$0x200000, AX
+	JCC	page
+
+	MOVL	$const_bootGDT, DI
+	MOVL	$0x00209b00, 12(DI)	// selector 8: 64-bit code
+	MOVW	$15, 16(DI)
+	MOVL	DI, 18(DI)
+	LGDT	16(DI)
+
+	MOVL	$const_cr4Bits, AX
+	MOVQ	AX, CR4
+	MOVL	$const_bootTables, AX
+	MOVQ	AX, CR3
+	MOVL	$const_msrEFER, CX
+	RDMSR
+	ORL	$const_eferBits, AX
+	WRMSR
+	MOVL	$const_cr0Bits, AX
+	MOVQ	AX, CR0
+
+	// A far return to the next instruction loads the 64-bit code segment.
+	BYTE $0x6a; BYTE $8	// PUSH $8
+	CALL	farReturn<>(SB)
+
+	MOVL	SI, SI
+	MOVQ	$·start(SB), R8
+	JMP	runGo<>(SB)
+
+#define SAY(a, b, c, d) MOVB $a, AX; OUTB; MOVB $b, AX; OUTB; MOVB $c, AX; OUTB; MOVB $d, AX; OUTB
+
+unfit:
+	MOVL	$COM1, DX
+	SAY('y', 'o', 'l', 'k'); SAY(':', ' ', 't', 'h'); SAY('e', ' ', 'C', 'P'); SAY('U', ' ', 'l', 'a')
+	SAY('c', 'k', 's', ' '); SAY('l', 'o', 'n', 'g'); SAY(' ', 'm', 'o', 'd'); SAY('e', ' ', 'o', 'r')
+	SAY(' ', 'N', 'X', '\n')
+	JMP	·reset(SB)
+
+TEXT farReturn<>(SB), NOSPLIT|NOFRAME, $0
+	RETFL
+
+// The other cores come here from the trampoline, in 64-bit mode.
+TEXT other<>(SB), NOSPLIT|NOFRAME, $0
+	MOVQ	$·startOther(SB), R8
+	JMP	runGo<>(SB)
+
+// runGo calls R8(SI) with the stack and the g that compiled code needs.
+TEXT runGo<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
+	MOVQ	$·bootStack+(const_bootStackSize-16)(SB), AX
+	MOVQ	AX, SP
+	MOVQ	$·bootTLS+8(SB), AX
+	XORL	DX, DX
+	MOVL	$MSR_FS_BASE, CX
+	WRMSR
+	MOVQ	$·bootG(SB), AX
+	MOVQ	AX, (TLS)
+	XORL	BP, BP
+	MOVQ	SI, 0(SP)
+	CALL	R8
+	UNDEF
+
+// With no interrupt table, an exception is a triple fault.
+TEXT ·reset(SB), NOSPLIT|NOFRAME, $0
+	MOVL	$const_bootGDT, AX	// starts with zeros
+	MOVL	$0, 0(AX)
+	LIDT	0(AX)
+	UNDEF
+
+TEXT ·otherEntry(SB), NOSPLIT, $0-8
+	MOVQ	$other<>(SB), AX
+	MOVQ	AX, ret+0(FP)
+	RET
+
+TEXT ·textStart(SB), NOSPLIT, $0-8
+	MOVQ	$runtime·text(SB), AX
+	MOVQ	AX, ret+0(FP)
+	RET
+
+TEXT ·runtimeEntry(SB), NOSPLIT, $0-8
+	MOVQ	$runtime·rt0_go(SB), AX
+	MOVQ	AX, ret+0(FP)
+	RET

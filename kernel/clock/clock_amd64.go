@@ -1,0 +1,103 @@
+package clock
+
+import "github.com/yolk-go/yolk/kernel/cpu"
+
+// Init starts the clock. It returns false if the counter's rate is unknown.
+func Init() bool {
+	origin = cpu.Ticks()
+	if startKVMClock() {
+		return true
+	}
+	startPIT()
+	ticks, counts := calibrate(readPIT)
+	if counts == 0 {
+		return false
+	}
+	setRate(ticks*pitRate/counts, second)
+	return true
+}
+
+// Now returns the nanoseconds since boot, which are never 0.
+//
+//go:nosplit
+func Now() int64 {
+	if kvmClock != nil {
+		return int64(kvmClock.now()-kvmOrigin) + 1
+	}
+	return int64(toNanos.Convert(cpu.Ticks()-origin)) + 1
+}
+
+// The 8254 interval timer (Intel 82C54 data sheet, "Control word format").
+const (
+	pitRate     = 1_193_182
+	pitChannel0 = 0x40
+	pitControl  = 0x43
+	pitLatch    = 0x00
+	pitOneShot  = 0x30 // low byte then high byte, mode 0
+)
+
+func startPIT() {
+	// In this mode the counter keeps wrapping but interrupts only once, so the
+	// host has no periodic timer to run for it.
+	cpu.Out8(pitControl, pitOneShot)
+	cpu.Out8(pitChannel0, 0)
+	cpu.Out8(pitChannel0, 0)
+}
+
+func readPIT() reading {
+	before := cpu.Ticks()
+	cpu.Out8(pitControl, pitLatch)
+	after := cpu.Ticks()
+	low := cpu.In8(pitChannel0)
+	return reading{before, after, uint16(cpu.In8(pitChannel0))<<8 | uint16(low)}
+}
+
+// A reading is the value that a 16-bit down-counter had at some moment between
+// two values of the time-stamp counter.
+type reading struct {
+	before, after uint64
+	count         uint16
+}
+
+// calibrate returns how many ticks pass in how many counts of the interval
+// timer, or zeros if that does not run.
+//
+// The host may stop this core at any moment. A stop within a reading makes it
+// wide, so only the narrowest of several is used. A stop between readings can
+// hide a wrap of the counter, so two windows in a row must agree.
+func calibrate(read func() reading) (ticks, counts uint64) {
+	const (
+		window    = 2400 // counts: 2 ms, in which one count is 0.04%
+		tolerance = 1000 // the windows agree to one part in this many
+		attempts  = 500
+	)
+	var lastTicks, lastCounts uint64
+	start := narrowest(read)
+	for range attempts {
+		// Reading the timer takes at least 10 ns, so it cannot be running if
+		// this many readings are not a window.
+		for spins := 0; start.count-read().count < window; spins++ {
+			if spins == 200_000 {
+				return 0, 0
+			}
+		}
+		end := narrowest(read)
+		ticks, counts = (end.before+end.after-start.before-start.after)/2, uint64(start.count-end.count)
+		this, last := ticks*lastCounts, lastTicks*counts
+		if max(this, last)-min(this, last) < last/tolerance {
+			return ticks + lastTicks, counts + lastCounts
+		}
+		start, lastTicks, lastCounts = end, ticks, counts
+	}
+	return 0, 0
+}
+
+func narrowest(read func() reading) reading {
+	best := read()
+	for range 7 {
+		if r := read(); r.after-r.before < best.after-best.before {
+			best = r
+		}
+	}
+	return best
+}

@@ -1,0 +1,83 @@
+//go:build yolk
+
+// Package kernel starts the kernel's services, in order.
+//
+// By the time Start runs, package boot has started Go's runtime on one core, and
+// the kernel's packages have been initialised but not the program's. Start does
+// only what every program needs. The network, the entropy pool and the volumes
+// start when they are first used, so a program waits for nothing else.
+package kernel
+
+import (
+	"fmt"
+	"runtime/goos"
+	"time"
+
+	"github.com/yolk-go/yolk/internal/wire"
+	"github.com/yolk-go/yolk/kernel/boot"
+	"github.com/yolk-go/yolk/kernel/console"
+	"github.com/yolk-go/yolk/kernel/entropy"
+	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/power"
+	"github.com/yolk-go/yolk/kernel/syscalls"
+	"github.com/yolk-go/yolk/kernel/trap"
+)
+
+// Start is called once, by the package that the image builder generates. The
+// archive is the cpio of the files that were built into the image.
+func Start(archive string) {
+	boot.Mark("runtime")
+	boot.Discover()
+	goos.SetMachine(trap.Cores(), usableMemory())
+	boot.Mark("cores")
+
+	console.Start()
+	boot.Mark("console")
+
+	setSlice()
+	syscalls.Random = entropy.Read
+	power.Start()
+	boot.Mark("services")
+
+	if verbose, _ := boot.Option(wire.OptionVerbose); verbose == "1" {
+		printTimeline()
+	}
+}
+
+// usableMemory is what the collector may fill. The rest is for what it does not
+// count: page tables, threads, DMA memory and mappings, and its own overshoot.
+func usableMemory() uintptr {
+	_, free := mm.Usage()
+	return free - min(free/16+4<<20, free/2)
+}
+
+func setSlice() {
+	const shortest = 100 * time.Microsecond
+	option, ok := boot.Option(wire.OptionSlice)
+	if !ok {
+		return
+	}
+	slice, err := time.ParseDuration(option)
+	if err != nil || slice < shortest {
+		fail("%s=%s: want a duration of at least %v", wire.OptionSlice, option, shortest)
+	}
+	goos.SetSlice(int64(slice))
+}
+
+func printTimeline() {
+	total, free := mm.Usage()
+	report("%d cores, %d MiB of RAM, %d MiB free", trap.Cores(), total>>20, free>>20)
+	for _, phase := range boot.Timeline() {
+		report("%8.3f ms  %s", float64(phase.Ended)/1e6, phase.Name)
+	}
+}
+
+func report(format string, args ...any) {
+	goos.Write(2, fmt.Appendf(nil, "yolk: "+format+"\n", args...))
+}
+
+// fail ends the machine before the program has started.
+func fail(format string, args ...any) {
+	report(format, args...)
+	goos.Exit(2, 0)
+}

@@ -1,0 +1,62 @@
+package mm
+
+import "math/bits"
+
+// frames allocates physical pages. It is a bitmap rather than a free list, so
+// that booting touches no frame and a contiguous run can be found at any time.
+type frames struct {
+	isFree []uint64 // a bit for each frame from address 0
+	lowest int      // no earlier word of isFree has a bit set
+	free   uintptr  // how many bits are set
+}
+
+// bitmapWords is how long isFree must be for memory that ends at end.
+func bitmapWords(end uintptr) uintptr { return end/PageSize/64 + 1 }
+
+// mark sets the frames from start to end, both page-aligned, free or in use.
+func (f *frames) mark(start, end uintptr, free bool) {
+	last := min(end/PageSize, uintptr(len(f.isFree))*64)
+	for frame := start / PageSize; frame < last; {
+		count := min(64-frame%64, last-frame)
+		mask := ^uint64(0) >> (64 - count) << (frame % 64)
+		word := &f.isFree[frame/64]
+		if free {
+			f.free += uintptr(bits.OnesCount64(mask &^ *word))
+			*word |= mask
+			f.lowest = min(f.lowest, int(frame/64))
+		} else {
+			f.free -= uintptr(bits.OnesCount64(mask & *word))
+			*word &^= mask
+		}
+		frame += count
+	}
+}
+
+// take returns the lowest free frame, or 0 if there is none.
+func (f *frames) take() uintptr {
+	for ; f.lowest < len(f.isFree); f.lowest++ {
+		if word := f.isFree[f.lowest]; word != 0 {
+			f.isFree[f.lowest] = word & (word - 1)
+			f.free--
+			return uintptr(f.lowest*64+bits.TrailingZeros64(word)) * PageSize
+		}
+	}
+	return 0
+}
+
+// takeRun returns the first of count contiguous frames, or 0. It looks from the
+// top, where single frames have left the fewest holes.
+func (f *frames) takeRun(count uintptr) uintptr {
+	run := uintptr(0)
+	for frame := uintptr(len(f.isFree))*64 - 1; frame > 0; frame-- {
+		if f.isFree[frame/64]&(1<<(frame%64)) == 0 {
+			run = 0
+		} else if run++; run == count {
+			f.mark(frame*PageSize, (frame+count)*PageSize, false)
+			return frame * PageSize
+		}
+	}
+	return 0
+}
+
+func (f *frames) give(frame uintptr) { f.mark(frame, frame+PageSize, true) }

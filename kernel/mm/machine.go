@@ -1,0 +1,273 @@
+//go:build yolk
+
+package mm
+
+import (
+	"unsafe"
+
+	"github.com/yolk-go/yolk/kernel/cpu"
+	"github.com/yolk-go/yolk/kernel/trap"
+)
+
+// A Range is the addresses from Start up to End.
+type Range struct{ Start, End uintptr }
+
+// Outer returns the whole pages that hold the range.
+func (r Range) Outer() Range { return Range{r.Start &^ (PageSize - 1), roundUp(r.End)} }
+
+func (r Range) inner() Range { return Range{roundUp(r.Start), r.End &^ (PageSize - 1)} }
+
+func roundUp(n uintptr) uintptr { return (n + PageSize - 1) &^ (PageSize - 1) }
+
+// A Segment is a part of the image.
+type Segment struct {
+	Range
+	Prot Prot
+}
+
+// The exported functions may be called in any context. They take lock in
+// interrupt context, and while they hold it touch no page that could fault.
+var (
+	lock    cpu.SpinLock
+	machine space
+	ramSize uintptr
+
+	// OutOfMemory ends the machine. It is called in interrupt context.
+	OutOfMemory func()
+)
+
+// lowSpace is kept for devices, which are mapped at their physical addresses.
+const lowSpace = 4 << 30
+
+// Init builds the page tables, for Activate to switch to. The ranges in use lie in
+// RAM and stay mapped. It returns false if there is too little RAM.
+func Init(ram, inUse []Range, image []Segment) bool {
+	top := uintptr(0)
+	for _, r := range ram {
+		top = max(top, r.End)
+		ramSize += r.End - r.Start
+	}
+	imageRange := Range{image[0].Start, image[len(image)-1].End}.Outer()
+	words := bitmapWords(top)
+	bitmap := Range{imageRange.End, imageRange.End + words*8}.Outer()
+	if !isVacant(bitmap, ram, inUse) {
+		return false
+	}
+	frames := &machine.frames
+	frames.isFree = unsafe.Slice(cpu.At[uint64](bitmap.Start), words)
+	clear(frames.isFree)
+	for _, r := range ram {
+		frames.mark(r.inner().Start, r.inner().End, true)
+	}
+	for _, r := range inUse {
+		frames.mark(r.Outer().Start, r.Outer().End, false)
+	}
+	frames.mark(imageRange.Start, bitmap.End, false)
+
+	machine.flush = flushAll
+	machine.root = machine.newFrame(0)
+	ok := machine.root != 0 && machine.protect(0, max(roundUp(top), lowSpace), None)
+	for _, s := range image {
+		r := s.Outer()
+		ok = ok && machine.place(r.Start, r.End, r.Start, s.Prot, false)
+	}
+	for _, r := range ram {
+		r = r.inner()
+		ok = ok && machine.place(r.Start, r.End, r.Start, Read|Write, false)
+	}
+	return ok
+}
+
+func isVacant(want Range, ram, inUse []Range) bool {
+	for _, r := range inUse {
+		if r.Start < want.End && want.Start < r.End {
+			return false
+		}
+	}
+	for _, r := range ram {
+		if r.Start <= want.Start && want.End <= r.End {
+			return true
+		}
+	}
+	return false
+}
+
+// Activate switches this core from the boot tables to those that Init built.
+func Activate() { activate(machine.root) }
+
+func activate(root uintptr)
+
+// unlock releases the lock, and ends the machine unless the work was done.
+func unlock(done bool) {
+	lock.Unlock()
+	if !done {
+		OutOfMemory()
+	}
+}
+
+// Reserve claims address space, at hint if that is free. It returns 0 if there
+// is none.
+//
+//go:nosplit
+func Reserve(hint, size uintptr) (addr uintptr) {
+	trap.Call(func() {
+		size := roundUp(size)
+		lock.Lock()
+		found := machine.vacancy(hint, size)
+		unlock(found == 0 || machine.protect(found, found+size, None))
+		addr = found
+	})
+	return addr
+}
+
+// Protect sets how claimed space may be used. What it holds stays, and a page
+// that was never used reads as zero.
+//
+//go:nosplit
+func Protect(addr, size uintptr, prot Prot) {
+	trap.Call(func() {
+		lock.Lock()
+		unlock(machine.protect(addr, roundUp(addr+size), prot))
+	})
+}
+
+// Populate finds frames now for pages that are about to be used, which is
+// quicker than a fault for each. Where there are none, the fault will tell.
+//
+//go:nosplit
+func Populate(addr, size uintptr) {
+	trap.Call(func() {
+		lock.Lock()
+		machine.back(addr, roundUp(addr+size))
+		lock.Unlock()
+	})
+}
+
+// Release returns a range's frames to the allocator. It reads as zero again.
+//
+//go:nosplit
+func Release(addr, size uintptr) {
+	trap.Call(func() {
+		lock.Lock()
+		machine.release(addr, roundUp(addr+size))
+		lock.Unlock()
+	})
+}
+
+// Free gives up address space and its frames.
+//
+//go:nosplit
+func Free(addr, size uintptr) {
+	trap.Call(func() {
+		lock.Lock()
+		unlock(machine.free(addr, roundUp(addr+size)))
+	})
+}
+
+// Alias makes claimed space show the frames behind source, which must be usable
+// and must not be released before the alias is.
+func Alias(addr, source, size uintptr, prot Prot) error {
+	var ok bool
+	trap.Call(func() {
+		lock.Lock()
+		done := machine.alias(addr, roundUp(addr+size), source, prot)
+		lock.Unlock()
+		ok = done
+	})
+	if !ok {
+		return noMemory{}
+	}
+	return nil
+}
+
+type noMemory struct{}
+
+func (noMemory) Error() string { return "out of memory" }
+
+// Fault resolves a page fault if the access is allowed. It runs in interrupt
+// context.
+func Fault(addr uintptr, access Prot) Outcome {
+	lock.Lock()
+	outcome := machine.fault(addr, access)
+	lock.Unlock()
+	return outcome
+}
+
+// Frames returns zeroed, physically contiguous memory that is mapped at its
+// physical address and never freed, or 0.
+//
+//go:nosplit
+func Frames(size uintptr) (addr uintptr) {
+	trap.Call(func() {
+		size := roundUp(size)
+		var run uintptr
+		lock.Lock()
+		if size == PageSize {
+			run = machine.frames.take()
+		} else {
+			run = machine.frames.takeRun(size / PageSize)
+		}
+		lock.Unlock()
+		if run != 0 {
+			clear(cpu.Bytes(run, size))
+		}
+		addr = run
+	})
+	return addr
+}
+
+// DMA returns Frames for a device to use, and their physical address.
+func DMA(size int) (mem []byte, phys uint64, err error) {
+	addr := Frames(uintptr(size))
+	if addr == 0 {
+		return nil, 0, noMemory{}
+	}
+	return cpu.Bytes(addr, uintptr(size)), uint64(addr), nil
+}
+
+// Stack returns the top of a new stack that cannot fault, except on the guard
+// page below it.
+func Stack(size uintptr) uintptr {
+	bottom := Reserve(0, PageSize+size) + PageSize
+	trap.Call(func() {
+		lock.Lock()
+		unlock(machine.protect(bottom, bottom+size, Read|Write) && machine.back(bottom, bottom+size))
+	})
+	return bottom + size
+}
+
+// MapDevice maps registers, uncached, and returns their address. Below 4 GiB
+// that is the physical one.
+func MapDevice(phys, size uintptr) uintptr { return mapPhysical(phys, size, Read|Write, true) }
+
+// MapFirmware is MapDevice for tables that the firmware left in memory.
+func MapFirmware(phys, size uintptr) []byte {
+	return cpu.Bytes(mapPhysical(phys, size, Read, false), size)
+}
+
+func mapPhysical(phys, size uintptr, prot Prot, device bool) uintptr {
+	r := Range{phys, phys + size}.Outer()
+	addr := r.Start
+	if r.End > lowSpace || addr == 0 {
+		addr = Reserve(0, r.End-r.Start)
+	}
+	trap.Call(func() {
+		lock.Lock()
+		unlock(machine.place(addr, addr+r.End-r.Start, r.Start, prot, device))
+	})
+	return addr + phys - r.Start
+}
+
+// Usage returns how many bytes of RAM there are, and how many are free.
+func Usage() (total, free uintptr) {
+	trap.Call(func() {
+		lock.Lock()
+		frames := machine.frames.free
+		lock.Unlock()
+		free = frames * PageSize
+	})
+	return ramSize, free
+}
+
+//yolk:interrupt
+func flushAll() { trap.FlushTLBs() }

@@ -1,0 +1,50 @@
+package runtime
+
+// The states of runtime/mem.go, on the kernel's address space. Prepared and Ready
+// memory are both mapped; they differ only in whether frames are behind it.
+
+//yolk:replaces sysReserveOS sysMapOS sysAllocOS sysUsedOS sysUnusedOS sysFaultOS sysFreeOS
+//yolk:replaces sysNoHugePageOS needZeroAfterSysUnusedOS
+
+import (
+	"runtime/goos"
+	"unsafe"
+)
+
+// mostPopulated is the largest span that gets its frames at once. A larger one
+// may well be used sparsely, and gets them as it is touched.
+const mostPopulated = 1 << 20
+
+//go:nosplit
+func sysReserveOS(v unsafe.Pointer, n uintptr, _ string) unsafe.Pointer {
+	addr := goos.Reserve(uintptr(v), n)
+	return *(*unsafe.Pointer)(unsafe.Pointer(&addr))
+}
+
+func sysMapOS(v unsafe.Pointer, n uintptr, _ string) { goos.Map(uintptr(v), n) }
+
+//go:nosplit
+func sysAllocOS(n uintptr, name string) unsafe.Pointer {
+	v := sysReserveOS(nil, n, name)
+	if v != nil {
+		goos.Map(uintptr(v), n)
+	}
+	return v
+}
+
+func sysUsedOS(v unsafe.Pointer, n uintptr) {
+	if n <= mostPopulated {
+		goos.Populate(uintptr(v), n)
+	}
+}
+
+func sysUnusedOS(v unsafe.Pointer, n uintptr) { goos.Release(uintptr(v), n) }
+
+func sysFaultOS(v unsafe.Pointer, n uintptr) { goos.Revoke(uintptr(v), n) }
+
+//go:nosplit
+func sysFreeOS(v unsafe.Pointer, n uintptr) { goos.Free(uintptr(v), n) }
+
+func sysNoHugePageOS(unsafe.Pointer, uintptr) {}
+
+func needZeroAfterSysUnusedOS() bool { return false }

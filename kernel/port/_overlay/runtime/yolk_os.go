@@ -1,0 +1,139 @@
+package runtime
+
+// This file and its siblings are the runtime's half of the port. The image
+// builder adds them to the user's own runtime, and follows these directives:
+//
+//	yolk:replaces f    renames the stock f to stockF, so that ours is called
+//	yolk:extends T U   embeds our struct U in the stock struct T
+//	yolk:drops FILE    leaves a stock file out, if it is there
+//
+// A target that is missing fails the build. This file has start-up, time, output
+// and exit.
+
+//yolk:replaces osinit getCPUCount defaultGOMAXPROCSInit checkfds readRandom
+//yolk:replaces nanotime1 write1 exit doInit isSystemGoroutine
+//yolk:drops timeasm.go timestub.go timestub2.go time_linux_amd64.s
+//yolk:drops rt0_linux_amd64.s rt0_linux_arm64.s
+
+import (
+	"internal/goarch"
+	"internal/stringslite"
+	"runtime/goos"
+	"unsafe"
+)
+
+func osinit() {
+	numCPUStartup = 1 // until setMachine
+	timeSlice.Store(defaultSlice)
+
+	goos.Alarm, goos.Fault, goos.Symbol, goos.Ring = alarm, fault, symbol, ring
+	goos.PollReady, goos.Signal, goos.AwaitDevice = pollReady, deliverSignal, awaitDevice
+	goos.OnStack, goos.SetMachine, goos.SetSlice, goos.ThreadID = onStack, setMachine, setSlice, threadID
+}
+
+func getCPUCount() int32 { return numCPUStartup }
+
+// There are no control groups, and the standard descriptors are always open.
+func defaultGOMAXPROCSInit() {}
+func checkfds()              {}
+
+func setMachine(cores int, memory uintptr) {
+	numCPUStartup = int32(cores)
+	if !sched.customGOMAXPROCS {
+		SetDefaultGOMAXPROCS()
+	}
+	if gogetenv("GOMEMLIMIT") == "" {
+		setMemoryLimit(int64(memory))
+	}
+	// Runaway recursion should be reported as that, not as a lack of memory.
+	// All the smaller stacks before it may still hold their pages.
+	maxstacksize = min(maxstacksize, memory/2)
+}
+
+func readRandom(r []byte) int {
+	goos.GetRandomData(r)
+	return len(r)
+}
+
+//go:nosplit
+func nanotime1() int64 { return goos.Nanotime() }
+
+//go:linkname time_now time.now
+func time_now() (sec int64, nsec int32, mono int64) {
+	mono = goos.Nanotime()
+	wall := goos.Epoch() + mono
+	return wall / 1e9, int32(wall % 1e9), mono
+}
+
+//go:nosplit
+func write1(fd uintptr, p unsafe.Pointer, n int32) int32 {
+	const badDescriptor = 9
+	if fd != 1 && fd != 2 {
+		return -badDescriptor // other files need a working heap and scheduler
+	}
+	goos.Write(int(fd), unsafe.Slice((*byte)(noescape(p)), n))
+	return n
+}
+
+//go:nosplit
+func exit(code int32) {
+	beforeExit()
+	goos.Exit(int(code&0xff), 0)
+}
+
+//go:nosplit
+func beforeExit() {
+	gp := getg()
+	if goos.BeforeExit != nil && gp.m != nil && gp == gp.m.curg && gp.m.locks == 0 && panicking.Load() == 0 {
+		gp.bubble = nil
+		netpollAdjustWaiters(1)
+		goos.BeforeExit()
+	}
+}
+
+// kernelStages lists the packages to initialise before the program's, so that
+// files, clocks and sockets work from any init function. Each stage is its
+// import paths, with a space on both sides of each. The builder defines it.
+//
+//go:linkname kernelStages
+var kernelStages []string
+
+func doInit(tasks []*initTask) {
+	if unsafe.SliceData(tasks) != unsafe.SliceData(runtime_inittasks) {
+		awaitDevice(func() { initKernel(tasks) })
+	}
+	stockDoInit(tasks) // skips those that have run
+}
+
+// initKernel keeps the linker's order, which respects imports, within each
+// stage. A stage has all that its packages import.
+func initKernel(tasks []*initTask) {
+	for _, stage := range kernelStages {
+		for _, task := range tasks {
+			if task.state == 0 && stringslite.Index(stage, " "+task.packagePath()+" ") >= 0 {
+				doInit1(task)
+			}
+		}
+	}
+}
+
+func (t *initTask) packagePath() string {
+	firstFunc := *(*uintptr)(add(unsafe.Pointer(t), goarch.PtrSize))
+	return funcpkgpath(findfunc(firstFunc))
+}
+
+// isSystemGoroutine keeps the kernel's goroutines out of the program's counts,
+// tracebacks and leak checks, as Linux's threads are.
+func isSystemGoroutine(gp *g, fixed bool) bool {
+	name := funcname(findfunc(gp.startpc))
+	if stringslite.HasPrefix(name, "runtime.") {
+		return stockIsSystemGoroutine(gp, fixed)
+	}
+	return stringslite.HasPrefix(name, "vendor/") && !stringslite.HasPrefix(name, "vendor/golang.org/")
+}
+
+// MemRegion returns the bounds of the image. TamaGo's dma package asks for it,
+// to refuse a region that overlaps.
+func MemRegion() (start, end uint64) {
+	return uint64(firstmoduledata.text), uint64(firstmoduledata.end)
+}

@@ -1,0 +1,304 @@
+package runtime
+
+// Preemption by interrupt.
+//
+// The kernel calls alarm when a thread's alarm is due: at the end of its slice,
+// at its P's next timer, when a device has rung a bell, or when another M asks.
+// If the goroutine should give way, alarm asks for that just as sysmon and the
+// SIGURG handler do together on Linux.
+//
+// Stock Go would now run whatever is queued, perhaps the very loop that was
+// preempted. So after a preemption for a timer or a device the P serves a burst:
+// it moves its queue to the global one, and runs only what has been woken, and
+// what that wakes in turn, until none is left or a slice has passed. It then
+// stays calm, deaf to timers and devices, for half as long as the burst took.
+// So under a flood the computing goroutines keep a third of the P.
+//
+// Goroutines that are only passing through are not worth preempting: they block
+// soon, and would lose their place. A goroutine is preempted at once if it has
+// been preempted before, and otherwise after a short grace.
+
+//yolk:replaces preemptM execute findRunnable gopreempt_m wakeNetPoller
+//yolk:extends p pPreempt
+
+import (
+	"internal/abi"
+	"internal/runtime/atomic"
+	"runtime/goos"
+	"unsafe"
+)
+
+// In nanoseconds.
+const (
+	defaultSlice = 10_000_000
+	firstRetry   = 20_000    // after a refusal at an unsafe point; it then doubles
+	grace        = 100_000   // for a goroutine that nothing else waits for
+	patience     = 1_000_000 // the most that woken work waits for a busy queue
+)
+
+var timeSlice atomic.Int64
+
+// pPreempt is the port's part of a P. Only the P's M and that M's alarm use it.
+type pPreempt struct {
+	running bool // from execute until findRunnable
+	greedy  bool // the running goroutine was preempted last time
+
+	// The P has been on this schedtick since this time, or longer.
+	seenTick  uint32
+	seenSince int64
+
+	asked      bool  // a preemption has been asked for and counted
+	urgent     bool  // it is for a timer or a device
+	burstBegan int64 // 0 outside a burst
+	calmUntil  int64
+}
+
+func setSlice(ns int64) int64 {
+	if ns == 0 {
+		return timeSlice.Load()
+	}
+	old := timeSlice.Swap(ns)
+	mp := acquirem() // keeps allp as it is
+	for _, pp := range allp {
+		if owner := pp.m.ptr(); owner != nil {
+			owner.setAlarm(0)
+		}
+	}
+	releasem(mp)
+	return old
+}
+
+func preemptM(mp *m) {
+	if thread := mp.thread.Load(); thread != 0 && mp.signalPending.CompareAndSwap(0, 1) {
+		goos.SetAlarm(goos.Thread(thread), 0)
+	}
+}
+
+// asSignalStack lends the kernel's g to an M, for runtime code that expects to be
+// in a signal handler. Pass nil to take it back.
+//
+//go:nowritebarrierrec
+func asSignalStack(mp *m) {
+	self := getg()
+	if mp != nil {
+		setGNoWB(&mp.gsignal, self)
+	} else {
+		setGNoWB(&self.m.gsignal, nil)
+	}
+	setMNoWB(&self.m, mp)
+}
+
+// signalContext views a frame as the machine context of a signal.
+func signalContext(frame unsafe.Pointer) sigctxt {
+	return sigctxt{ctxt: add(frame, -unsafe.Offsetof(ucontext{}.uc_mcontext))}
+}
+
+// alarm is goos.Alarm.
+//
+//yolk:interrupt
+//go:nowritebarrierrec
+func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (next int64) {
+	gp := guintptr(g).ptr()
+	mp := gp.m
+	if mp == nil || mp.thread.Load() == 0 || mp.gsignal != nil {
+		return goos.Never // it is starting, ending or crashing
+	}
+	asSignalStack(mp)
+	mp.alarmAt.Store(goos.Never) // from here on, a new timer calls the kernel
+	mp.signalPending.Store(0)
+	context := signalContext(frame)
+
+	next = min(now+timeSlice.Load(), sample(gp, &context, now, ran))
+	if pp := mp.p.ptr(); pp != nil {
+		cause, due := pp.nextPreemption(now)
+		if due > now {
+			next = min(next, due)
+		} else if pp.running {
+			pp.askToYield(mp.curg, cause, stats)
+		}
+		if preempt(gp, &context, stats) || !pp.running || due > now && !wantsRetry(mp) {
+			mp.retry = 0
+		} else {
+			mp.retry = min(max(2*mp.retry, firstRetry), patience)
+			next = min(next, now+mp.retry)
+		}
+	}
+
+	mp.preemptGen.Add(1)
+	mp.alarmAt.Store(next)
+	asSignalStack(nil)
+	return next
+}
+
+func wantsRetry(mp *m) bool {
+	return mp.curg != nil && debug.asyncpreemptoff == 0 && wantAsyncPreempt(mp.curg)
+}
+
+// nextPreemption returns when the P's goroutine has to give way, and why.
+func (pp *p) nextPreemption(now int64) (cause goos.Cause, due int64) {
+	if pp.seenTick != pp.schedtick || !pp.running {
+		pp.seenTick, pp.seenSince = pp.schedtick, now
+	}
+	cause, due = goos.BySlice, pp.seenSince+timeSlice.Load()
+
+	event, when := pp.nextEvent()
+	if when == goos.Never {
+		return cause, due
+	}
+	if !pp.greedy && pp.running {
+		wait := int64(patience)
+		if runqempty(pp) {
+			wait = grace
+		}
+		when = max(when, pp.seenSince+wait)
+	}
+	if when <= max(due, now) {
+		return event, when
+	}
+	return cause, due
+}
+
+// nextEvent returns when the P should next attend to a timer or a device.
+func (pp *p) nextEvent() (goos.Cause, int64) {
+	if since := bellsWaitSince(); since != 0 {
+		return goos.ByDevice, max(since, pp.calmUntil)
+	}
+	if when := pp.timers.wakeTime(); when != 0 {
+		return goos.ByTimer, max(when, pp.calmUntil)
+	}
+	return goos.ByTimer, goos.Never
+}
+
+// askToYield makes the goroutine's next stack check fail, which is all that can
+// be done where it may not be preempted asynchronously.
+func (pp *p) askToYield(gp *g, cause goos.Cause, stats *goos.Stats) {
+	if gp == nil || readgstatus(gp)&^_Gscan != _Grunning {
+		return
+	}
+	if !pp.asked {
+		stats.Preemptions[cause]++
+	}
+	pp.asked, pp.urgent = true, pp.urgent || cause != goos.BySlice
+	gp.preempt, gp.stackguard0 = true, stackPreempt
+}
+
+// preempt injects a call of asyncPreempt if one is wanted and the PC allows it.
+func preempt(gp *g, context *sigctxt, stats *goos.Stats) bool {
+	if !wantsRetry(gp.m) {
+		return false
+	}
+	if pp := gp.m.p.ptr(); !pp.asked {
+		pp.asked = true
+		stats.Preemptions[goos.ByRuntime]++
+	}
+	ok, resume := isAsyncSafePoint(gp, context.sigpc(), context.sigsp(), context.siglr())
+	if !ok {
+		stats.Refused++
+		return false
+	}
+	context.pushCall(abi.FuncPCABI0(asyncPreempt), resume)
+	return true
+}
+
+func gopreempt_m(gp *g) {
+	// The queue goes first, so that goroutines still take turns.
+	if pp := gp.m.p.ptr(); pp.urgent && !sched.gcwaiting.Load() {
+		if queue := runqdrain(pp); !queue.empty() {
+			lock(&sched.lock)
+			globrunqputbatch(&queue)
+			unlock(&sched.lock)
+		}
+	}
+	stockGopreempt_m(gp)
+}
+
+func findRunnable() (gp *g, inheritTime, tryWakeP bool) {
+	pp := getg().m.p.ptr()
+	pp.running = false
+	if pp.asked || pp.burstBegan != 0 || bellsWaitSince() != 0 {
+		if gp, inheritTime = pp.findWoken(); gp != nil {
+			return gp, inheritTime, false
+		}
+	}
+	return stockFindRunnable()
+}
+
+// findWoken returns a goroutine that goes ahead of Go's own order, or nil.
+func (pp *p) findWoken() (gp *g, inheritTime bool) {
+	now, begins := nanotime(), pp.asked
+	if begins {
+		pp.seenTick, pp.seenSince = pp.schedtick+1, now
+	}
+	if pp.urgent && pp.burstBegan == 0 {
+		pp.burstBegan = now
+	}
+	pp.asked, pp.urgent = false, false
+	if sched.gcwaiting.Load() || pp.runSafePointFn != 0 {
+		pp.burstBegan = 0
+		return nil, false
+	}
+	if pp.burstBegan == 0 {
+		if since := bellsWaitSince(); since != 0 && now > max(since+patience, pp.calmUntil) {
+			gp = takeDispatcher()
+		}
+		return gp, false
+	}
+
+	length := min(now-pp.burstBegan, timeSlice.Load())
+	if length < timeSlice.Load() {
+		pp.timers.check(now, nil)
+		if gp, inheritTime = runqget(pp); gp == nil {
+			gp = takeDispatcher()
+		}
+		if gp != nil {
+			return gp, inheritTime && !begins
+		}
+	}
+	pp.burstBegan, pp.calmUntil = 0, now+length/2
+	if !runqempty(pp) && !sched.runq.empty() {
+		lock(&sched.lock)
+		gp = globrunqget()
+		unlock(&sched.lock)
+	}
+	return gp, false
+}
+
+func execute(gp *g, inheritTime bool) {
+	mp := getg().m
+	pp := mp.p.ptr()
+	pp.greedy, pp.running = gp.asyncSafePoint || gp.syncSafePoint, true
+	if _, when := pp.nextEvent(); when < mp.alarmAt.Load() {
+		soon := int64(patience)
+		if pp.greedy {
+			soon = firstRetry
+		} else if runqempty(pp) {
+			soon = grace
+		}
+		mp.setAlarm(max(when, nanotime()+soon))
+	}
+	stockExecute(gp, inheritTime)
+}
+
+// wakeNetPoller is called when a timer has become the earliest of its P.
+func wakeNetPoller(when int64) {
+	mp := acquirem() // keeps allp as it is
+	if pp := mp.p.ptr(); pp != nil && !pp.expectTimer(when) {
+		for _, other := range allp {
+			other.expectTimer(when)
+		}
+	}
+	releasem(mp)
+	stockWakeNetPoller(when)
+}
+
+// expectTimer sets the alarm of the P's M, if the P has a timer due by when.
+func (pp *p) expectTimer(when int64) bool {
+	first := pp.timers.wakeTime()
+	if first == 0 || first > when {
+		return false
+	}
+	if mp := pp.m.ptr(); mp != nil && pp.running {
+		mp.setAlarm(when)
+	}
+	return first == when
+}

@@ -1,0 +1,59 @@
+package runtime
+
+// A system call is a function call on the calling goroutine, which keeps its P.
+
+//yolk:replaces syscall_runtime_doAllThreadsSyscall
+
+import (
+	"runtime/goos"
+	"unsafe"
+)
+
+// kernelCall makes real pointers of the arguments that point into the stack,
+// before anything can move it.
+//
+//go:linkname kernelCall syscall.kernelCall
+//go:nosplit
+func kernelCall(number, a0, a1, a2, a3, a4, a5 uintptr) (result, errno uintptr) {
+	args := goos.Args{Word: [...]uintptr{a0, a1, a2, a3, a4, a5}}
+	bounds := getg().stack
+	for i := range args.Word {
+		if word := args.Word[i]; bounds.lo <= word && word < bounds.hi {
+			*(*uintptr)(unsafe.Pointer(&args.OnStack[i])) = word
+		}
+	}
+	result, errno = runSyscall(number, (*goos.Args)(noescape(unsafe.Pointer(&args))))
+	KeepAlive(&args)
+	return result, errno
+}
+
+func runSyscall(number uintptr, args *goos.Args) (result, errno uintptr) {
+	if goos.Syscall == nil {
+		const notImplemented = 38
+		return ^uintptr(0), notImplemented // package syscall's own init is this early
+	}
+	// A bad pointer is the caller's error, and the kernel's channels and timers
+	// do not belong to the caller's synctest bubble.
+	gp := getg()
+	bubble, panicOnFault := gp.bubble, gp.paniconfault
+	gp.bubble, gp.paniconfault = nil, true
+	netpollAdjustWaiters(1)
+	result, errno = goos.Syscall(number, args)
+	netpollAdjustWaiters(-1)
+	gp.bubble, gp.paniconfault = bubble, panicOnFault
+	return result, errno
+}
+
+//go:nosplit
+func onStack(p unsafe.Pointer) bool {
+	bounds := getg().stack
+	return bounds.lo <= uintptr(p) && uintptr(p) < bounds.hi
+}
+
+// Threads have no state of their own, so one call does for all.
+//
+//go:uintptrescapes
+func syscall_runtime_doAllThreadsSyscall(trap, a1, a2, a3, a4, a5, a6 uintptr) (r1, r2, err uintptr) {
+	r1, err = kernelCall(trap, a1, a2, a3, a4, a5, a6)
+	return r1, 0, err
+}

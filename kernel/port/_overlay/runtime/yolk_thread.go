@@ -1,0 +1,96 @@
+package runtime
+
+// Each M is a thread of the kernel, and a futex is its park and unpark.
+
+//yolk:replaces newosproc mpreinit minit unminit exitThread
+//yolk:replaces futexsleep futexwakeup usleep osyield
+//yolk:extends mOS mThread
+
+import (
+	"internal/abi"
+	"internal/runtime/atomic"
+	"runtime/goos"
+	"unsafe"
+)
+
+// mThread is the port's part of an M.
+type mThread struct {
+	thread atomic.Uintptr // a goos.Thread, from minit until unminit
+
+	// The kernel calls alarm by this time. Knowing it spares a call to the
+	// kernel for each timer that is later.
+	alarmAt atomic.Int64
+
+	// Only alarm uses these.
+	retry      int64 // how long it last waited after a refused preemption
+	nextSample int64 // in the thread's own running time; 0 if not chosen yet
+}
+
+//go:nowritebarrier
+func newosproc(mp *m) {
+	const headroom = 16 // arm64 code writes just above its stack pointer
+	if !goos.Task(abi.FuncPCABI0(mstart), mp.g0.stack.hi-headroom, uintptr(unsafe.Pointer(mp.g0))) {
+		throw("out of memory for a new thread")
+	}
+}
+
+// An M needs no signal stack: handlers run on the core's.
+func mpreinit(*m) {}
+
+func minit() {
+	mp := getg().m
+	mp.procid = uint64(mp.id) + 1
+	mp.thread.Store(uintptr(goos.Self()))
+	goos.SetAlarm(goos.Self(), 0)
+}
+
+//go:nosplit
+func unminit() {
+	mp := getg().m
+	mp.procid = 0
+	mp.thread.Store(0)
+}
+
+//go:nosplit
+func exitThread(wait *atomic.Uint32) { goos.EndTask((*uint32)(unsafe.Pointer(wait))) }
+
+func threadID() int { return int(getg().m.id) }
+
+// setAlarm has alarm called for mp no later than when.
+func (mp *m) setAlarm(when int64) {
+	if thread := mp.thread.Load(); thread != 0 && when < mp.alarmAt.Load() {
+		if mp == getg().m {
+			mp.alarmAt.Store(when)
+		}
+		goos.SetAlarm(goos.Thread(thread), when)
+	}
+}
+
+// The hooks do not keep the pointers that they get, which the compiler cannot see.
+//
+//go:nosplit
+func hideWord(word *uint32) *uint32 { return (*uint32)(noescape(unsafe.Pointer(word))) }
+
+//go:nosplit
+func futexsleep(addr *uint32, val uint32, ns int64) {
+	deadline := int64(goos.Never)
+	if ns >= 0 {
+		now := nanotime()
+		deadline = now + min(ns, goos.Never-now)
+	}
+	goos.Idle(hideWord(addr), val, deadline)
+}
+
+//go:nosplit
+func futexwakeup(addr *uint32, cnt uint32) { goos.Wake(hideWord(addr), cnt) }
+
+//go:nosplit
+func usleep(usec uint32) {
+	var never uint32
+	for deadline := nanotime() + int64(usec)*1000; nanotime() < deadline; {
+		goos.Idle(hideWord(&never), 0, deadline)
+	}
+}
+
+//go:nosplit
+func osyield() { goos.Yield() }

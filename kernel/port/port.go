@@ -1,0 +1,97 @@
+//go:build yolk
+
+// Package port joins Go's runtime to the kernel.
+//
+// It has two halves, which meet in package runtime/goos. This package is the
+// kernel's half: it fills in the hooks that the runtime calls, and decides what
+// becomes of a CPU exception. The runtime's half is in _overlay, which the image
+// builder lays over the user's GOROOT. Only that half knows the runtime's
+// internals.
+//
+// The runtime could have been left as it is, and Linux's futexes, signals and
+// epoll emulated beneath it. But then only sysmon could notice that a goroutine
+// is waiting for a busy P, and that takes 10 ms.
+package port
+
+import (
+	"runtime/goos"
+
+	"github.com/yolk-go/yolk/kernel/clock"
+	"github.com/yolk-go/yolk/kernel/cpu"
+	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/threads"
+	"github.com/yolk-go/yolk/kernel/trap"
+)
+
+// Where the runtime's own output and its exit go. They start out as the serial
+// port and the power switch, and the console takes them over. Both must work in
+// any context.
+var (
+	Write func(fd int, b []byte)
+	Exit  func(status, signal int)
+)
+
+// The last resort, which needs no lock and no memory.
+var (
+	serialWrite func([]byte)
+	powerOff    func()
+)
+
+// Install fills in the hooks, before the runtime starts.
+func Install(serial func([]byte), off func()) {
+	serialWrite, powerOff = serial, off
+	Write, Exit = writeToSerial, exitByPowerOff
+
+	trap.Next, trap.Catch = threads.Next, catch
+	mm.OutOfMemory = outOfMemory
+
+	goos.Nanotime, goos.Epoch, goos.GetRandomData = clock.Now, clock.Epoch, seedHashes
+	goos.Write, goos.Exit = write, exit
+
+	goos.Reserve, goos.Map, goos.Populate = mm.Reserve, mapWritable, mm.Populate
+	goos.Release, goos.Revoke, goos.Free = mm.Release, revoke, mm.Free
+
+	goos.Task, goos.Self, goos.EndTask = spawn, threads.Self, threads.End
+	goos.Idle, goos.Wake, goos.Yield = threads.Park, threads.Wake, threads.Yield
+	goos.SetAlarm, goos.Nudge, goos.ProcID = threads.SetAlarm, threads.Nudge, trap.CoreID
+	goos.Pin, goos.ReadStats = threads.Pin, threads.ReadStats
+}
+
+// The runtime may call with the stack nearly full, or unable to move, so output
+// is written on the core's stack.
+//
+//go:nosplit
+func write(fd int, b []byte) { trap.Call(func() { Write(fd, b) }) }
+
+//go:nosplit
+func exit(status, signal int) { trap.Call(func() { Exit(status, signal) }) }
+
+//yolk:interrupt
+func writeToSerial(_ int, b []byte) { serialWrite(b) }
+
+//yolk:interrupt
+func exitByPowerOff(_, _ int) { powerOff() }
+
+//go:nosplit
+func mapWritable(addr, size uintptr) { mm.Protect(addr, size, mm.Read|mm.Write) }
+
+//go:nosplit
+func revoke(addr, size uintptr) {
+	mm.Protect(addr, size, mm.None)
+	mm.Release(addr, size)
+}
+
+//go:nosplit
+func spawn(pc, sp, g uintptr) bool { return threads.Spawn(pc, sp, g, 0, 0) }
+
+// seedHashes falls back on the time, which is what the runtime does on Linux.
+func seedHashes(b []byte) {
+	var word uint64
+	for i := range b {
+		if i%8 == 0 {
+			word, _ = cpu.Random()
+			word ^= cpu.Ticks()
+		}
+		b[i] = byte(word >> (i % 8 * 8))
+	}
+}

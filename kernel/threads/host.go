@@ -1,0 +1,11 @@
+//go:build !yolk
+
+package threads
+
+// On the host there are no registers to save, and a test plays the cores.
+type (
+	machineThread struct{}
+	notInHeap     struct{}
+)
+
+var interrupt func(core int)

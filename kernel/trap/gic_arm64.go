@@ -1,0 +1,157 @@
+//go:build yolk
+
+package trap
+
+import (
+	"errors"
+	"strconv"
+
+	"github.com/usbarmory/tamago/arm64/gic"
+
+	"github.com/yolk-go/yolk/kernel/clock"
+	"github.com/yolk-go/yolk/kernel/cpu"
+)
+
+// A GIC is a mapped interrupt controller. Version 3 has redistributors. Version
+// 2, which QEMU gives by default, has a CPU interface instead.
+type GIC struct {
+	Distributor    uintptr
+	Redistributors uintptr
+	CPUInterface   uintptr
+	TimerIRQ       int // of the virtual timer
+}
+
+// What TamaGo's driver lacks, from Arm IHI 0069 (version 3) and IHI 0048
+// (version 2). That driver uses group 0, so this does too.
+const (
+	pokeIRQ     = 0
+	firstShared = 32
+	noIRQ       = 1020
+
+	distributorRoute     = 0x6000
+	redistributorType    = 0x0008
+	typeIsLast           = 1 << 4
+	typeHasVirtualFrames = 1 << 1
+	redistributorSize    = 0x20000
+
+	v2Targets     = 0x800
+	v2SendSGI     = 0xf00
+	v2Control     = 0x00
+	v2Priority    = 0x04
+	v2Acknowledge = 0x0c
+	v2End         = 0x10
+)
+
+// Set by Start.
+var (
+	controller GIC
+	version3   *gic.GIC // nil for version 2
+)
+
+// Start takes the interrupt controller into use, on the first core.
+func Start(g GIC) {
+	controller = g
+	if g.Redistributors != 0 {
+		version3 = &gic.GIC{GICD: uint32(g.Distributor), GICR: uint32(redistributor())}
+		version3.Init()
+	} else {
+		cpu.Write32(g.Distributor+gic.GICD_CTLR, 1)
+	}
+	Call(func() {
+		thisCore().startGIC()
+		started = true
+	})
+}
+
+// redistributor finds the one that belongs to the calling core.
+func redistributor() uintptr {
+	affinity := cpu.Affinity()
+	want := uint32(affinity&0xffffff | affinity>>32<<24)
+	for base := controller.Redistributors; ; base += redistributorSize {
+		flags := cpu.Read32(base + redistributorType)
+		if cpu.Read32(base+redistributorType+4) == want || flags&typeIsLast != 0 {
+			return base
+		}
+		if flags&typeHasVirtualFrames != 0 {
+			base += redistributorSize
+		}
+	}
+}
+
+func (c *core) startGIC() {
+	private := uint32(1<<pokeIRQ | 1<<controller.TimerIRQ)
+	if version3 == nil {
+		c.target = uint64(cpu.Read8(controller.Distributor + v2Targets))
+		cpu.Write32(controller.Distributor+gic.GICD_ISENABLER, private)
+		cpu.Write32(controller.CPUInterface+v2Priority, 0xff)
+		cpu.Write32(controller.CPUInterface+v2Control, 1)
+		return
+	}
+	c.target = cpu.Affinity()
+	base := redistributor()
+	cpu.Write32(base+gic.GICR_WAKER, 0)
+	for cpu.Read32(base+gic.GICR_WAKER)&(1<<gic.WAKER_CHILDREN_ASLEEP) != 0 {
+		cpu.Pause()
+	}
+	cpu.Write32(base+gic.GICR_IGROUPR, 0)
+	cpu.Write32(base+gic.SGI_BASE+gic.GICD_ISENABLER, private)
+	startCPUInterface()
+}
+
+func armTimer(nanos int64) { startTimer(cpu.Ticks() + clock.Ticks(nanos) + 1) }
+
+// serve takes one interrupt. Both versions end it before its handler runs, which
+// is safe with interrupts off: a line that has dropped is no longer pending.
+func (c *core) serve() {
+	var irq int
+	if version3 != nil {
+		irq = version3.GetInterrupt()
+	} else {
+		acknowledged := cpu.Read32(controller.CPUInterface + v2Acknowledge)
+		if irq = int(acknowledged & 0x3ff); irq < noIRQ {
+			cpu.Write32(controller.CPUInterface+v2End, acknowledged)
+		}
+	}
+	if irq == controller.TimerIRQ {
+		stopTimer()
+		c.timerFired()
+	} else {
+		runHandlers(uint32(irq))
+	}
+}
+
+// Interrupt makes another core enter the kernel, and so call Next.
+func Interrupt(id int) {
+	target := cores[id].target
+	if version3 == nil {
+		cpu.Write32(controller.Distributor+v2SendSGI, uint32(target)<<16|pokeIRQ)
+		return
+	}
+	aff0, aff1, aff2, aff3 := target&0xff, target>>8&0xff, target>>16&0xff, target>>32
+	sendSGI(aff3<<48 | aff0/16<<44 | aff2<<32 | pokeIRQ<<24 | aff1<<16 | 1<<(aff0%16))
+}
+
+func lineSource(irq int) (uint32, error) {
+	if irq < firstShared || irq >= noIRQ {
+		return 0, errors.New("the GIC has no shared interrupt " + strconv.Itoa(irq))
+	}
+	return uint32(irq), nil
+}
+
+func enableLine(irq int, _ uint32) {
+	n, target := uintptr(irq), cores[0].target
+	if version3 == nil {
+		cpu.Write8(controller.Distributor+v2Targets+n, uint8(target))
+		cpu.Write32(controller.Distributor+gic.GICD_ISENABLER+n/32*4, 1<<(n%32))
+		return
+	}
+	// TamaGo writes the route of another interrupt, 32 further on.
+	cpu.Write32(controller.Distributor+distributorRoute+8*n, uint32(target))
+	cpu.Write32(controller.Distributor+distributorRoute+8*n+4, uint32(target>>32))
+	version3.EnableInterrupt(irq)
+}
+
+func startTimer(ticks uint64)
+func stopTimer()
+func startCPUInterface()
+func sendSGI(target uint64)

@@ -1,0 +1,79 @@
+//go:build yolk
+
+package trap
+
+import (
+	"errors"
+	"runtime/goos"
+	"sync"
+	"sync/atomic"
+)
+
+// A binding ties a handler to the number by which the controller reports its
+// interrupt.
+type binding struct {
+	source  uint32
+	handler func()
+}
+
+// Bindings are only ever added, so handlers read them without the lock.
+var (
+	bindLock sync.Mutex
+	bindings [64]binding
+	bound    atomic.Int32
+
+	// Whether the interrupt controller is up. It is set while one core runs.
+	started bool
+)
+
+// Handle calls handler, in interrupt context on core 0, while an interrupt line
+// is raised. Devices may share a line. The handler must make its device lower it.
+func Handle(irq int, handler func()) error {
+	bindLock.Lock()
+	defer bindLock.Unlock()
+	source, err := lineSource(irq)
+	if err == nil {
+		err = bind(source, handler)
+	}
+	if err == nil {
+		enableLine(irq, source)
+	}
+	return err
+}
+
+func bind(source uint32, handler func()) error {
+	n := bound.Load()
+	if int(n) == len(bindings) {
+		return errors.New("too many interrupt handlers")
+	}
+	bindings[n] = binding{source, handler}
+	bound.Store(n + 1)
+	return nil
+}
+
+func runHandlers(source uint32) {
+	for i := range bound.Load() {
+		if b := &bindings[i]; b.source == source {
+			b.handler()
+		}
+	}
+}
+
+// SetTimer has this core interrupted no later than the deadline. It returns
+// false while there is no timer yet.
+//
+// A timer that is set too early is left alone. Programming one is a trap to the
+// hypervisor, and costs about as much as the needless interrupt it would save.
+func SetTimer(deadline, now int64) bool {
+	if !started {
+		return false
+	}
+	if c := thisCore(); deadline < c.armed {
+		c.armed = deadline
+		const longest = 60e9 // fits every counter
+		armTimer(min(max(deadline-now, 1), longest))
+	}
+	return true
+}
+
+func (c *core) timerFired() { c.armed = goos.Never }

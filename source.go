@@ -1,0 +1,16 @@
+// Package yolk carries the kernel's source, which the yolk command compiles into
+// each image. It is here only because a file can embed nothing above itself.
+//
+// Yolk's API is the yolk command and the packages sched, chans and qemu.
+package yolk
+
+import (
+	"embed"
+
+	"github.com/yolk-go/yolk/internal/source"
+)
+
+//go:embed go.mod go.sum all:kernel drivers chans internal/wire
+var files embed.FS
+
+func init() { source.Files = files }
