@@ -53,11 +53,8 @@ const (
 	pageSize        = 4096
 )
 
-// Capability IDs (appendix H).
-const (
-	CapabilityVendor = 0x09
-	CapabilityMSIX   = 0x11
-)
+// CapabilityVendor is the ID of a vendor's own capability (appendix H).
+const CapabilityVendor = 0x09
 
 // A Range is a range of memory addresses.
 type Range struct{ Addr, Size uint64 }

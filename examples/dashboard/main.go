@@ -12,6 +12,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"log"
+	"net"
 	"net/http"
 	"runtime"
 	"sync"
@@ -35,7 +36,12 @@ func main() {
 	http.HandleFunc("GET /samples", func(w http.ResponseWriter, r *http.Request) { stream(w, r, boot) })
 	http.HandleFunc("PUT /spin", func(http.ResponseWriter, *http.Request) { spinners.set(2 * runtime.NumCPU()) })
 	http.HandleFunc("DELETE /spin", func(http.ResponseWriter, *http.Request) { spinners.set(0) })
-	log.Fatal(http.ListenAndServe(":8080", nil))
+	listener, err := net.Listen("tcp", ":8080")
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("Booted in %v; listening on the guest's port 8080.\n", boot.Round(time.Millisecond))
+	log.Fatal(http.Serve(listener, nil))
 }
 
 // stream sends samples as server-sent events. Nothing is measured while nobody

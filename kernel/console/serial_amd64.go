@@ -8,10 +8,13 @@ import (
 )
 
 const (
-	com1 = 0x3f8
+	com1    = 0x3f8
+	com1IRQ = 4
 
 	interruptOnData = 1 << 0 // in a 16550's IER
 )
+
+func serialIRQ() int { return com1IRQ }
 
 func serialHasRoom() bool { return cpu.In8(com1+uart.LSR)&(1<<uart.LSR_THRE) != 0 }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/yolk-go/yolk/kernel/cpu"
 )
 
-// PrimeCell UART (PL011) Technical Reference Manual r1p5, section 3.3.
+// The PL011 serial port (Arm DDI 0183, "Register descriptions").
 const (
 	uartFlags         = 0x18
 	uartInterruptMask = 0x38
@@ -17,12 +17,21 @@ const (
 	interruptTimeout = 1 << 6 // bytes have waited in a FIFO below its level
 )
 
-func serialHasRoom() bool { return cpu.Read32(boot.Machine.UART.Addr+uartFlags)&flagTransmitFull == 0 }
+func serialIRQ() int {
+	if ports := boot.Machine.Compatible("arm,pl011"); len(ports) > 0 {
+		return boot.RegionOf(ports[0], 0).IRQ
+	}
+	return -1
+}
+
+func serialHasRoom() bool {
+	return boot.SerialBase() == 0 || cpu.Read32(boot.SerialBase()+uartFlags)&flagTransmitFull == 0
+}
 
 func setSerialInterrupt(on bool) {
 	var mask uint32
 	if on {
 		mask = interruptReceive | interruptTimeout
 	}
-	cpu.Write32(boot.Machine.UART.Addr+uartInterruptMask, mask)
+	cpu.Write32(boot.SerialBase()+uartInterruptMask, mask)
 }

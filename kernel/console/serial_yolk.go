@@ -16,6 +16,7 @@ import (
 
 // kernel/boot moves the bytes. To let goroutines park, each architecture adds:
 //
+//	serialIRQ() int                the port's interrupt line
 //	serialHasRoom() bool           whether a byte can be written without waiting
 //	setSerialInterrupt(on bool)    for received bytes; safe in interrupt context
 
@@ -53,7 +54,7 @@ func writeSerial(p []byte) (int, error) {
 func readSerial() (b []byte) {
 	serial.listen.Do(func() {
 		serial.arrived = chans.New[struct{}](1)
-		if err := trap.Handle(boot.Machine.UART.IRQ, serialInterrupt); err != nil {
+		if err := trap.Handle(serialIRQ(), serialInterrupt); err != nil {
 			println("yolk: no input from the serial port:", err.Error())
 			serial.arrived = nil
 		}

@@ -19,8 +19,8 @@ var (
 	unusable = map[virtio.Kind][]string{} // why, until it has been said
 )
 
-// Find returns the devices of a kind, in the order of their addresses. If there
-// is one that cannot be used, it says why on standard error, once.
+// Find returns the devices of a kind, in the order that the machine lists them.
+// If there is one that cannot be used, it says why on standard error, once.
 func Find(kind virtio.Kind) []virtio.Transport {
 	mu.Lock()
 	defer mu.Unlock()

@@ -3,18 +3,54 @@
 package devices
 
 import (
+	"slices"
+
+	"github.com/yolk-go/yolk/drivers/pci"
 	"github.com/yolk-go/yolk/drivers/virtio"
 	"github.com/yolk-go/yolk/kernel/boot"
+	"github.com/yolk-go/yolk/kernel/boot/handoff"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/trap"
 )
 
+// Each architecture supplies:
+//
+//	pciBus() (pci.Root, line func(*pci.Function) int, ok bool)
+//	listenMessages(*pci.Function, []func()) (bool, error)    see virtio.PCIHost
+
 func scan() {
-	for _, slot := range boot.Machine.Virtio {
+	for _, slot := range mmioSlots() {
 		t, err := virtio.NewMMIO(mapWindow(slot.Addr, slot.Size), host(slot.IRQ))
 		add(t, err, "start QEMU with -global virtio-mmio.force-legacy=false")
 	}
+	root, line, ok := pciBus()
+	if !ok {
+		return
+	}
+	for _, f := range root.Scan(func(f *pci.Function) bool { return virtio.PCIKind(f).Driven() }) {
+		t, err := virtio.NewPCI(f, virtio.PCIHost{
+			Host:           host(line(f)),
+			Map:            func(phys, size uintptr) virtio.Registers { return mapWindow(phys, size) },
+			ListenMessages: func(handlers ...func()) (bool, error) { return listenMessages(f, handlers) },
+		})
+		add(t, err, "give it the option disable-modern=off")
+	}
+}
+
+// mmioSlots joins the slots that the firmware lists to those on the command
+// line. A monitor may name a slot in both.
+func mmioSlots() []boot.Region {
+	slots := boot.Machine.Virtio
+	for _, value := range boot.Options(handoff.OptionVirtioMMIO) {
+		d, ok := handoff.ParseVirtioMMIO(value)
+		if !ok {
+			println("yolk: ignoring", handoff.OptionVirtioMMIO+"="+value+": want SIZE@ADDRESS:IRQ")
+		} else if !slices.ContainsFunc(slots, func(r boot.Region) bool { return r.Addr == d.Addr }) {
+			slots = append(slots, boot.Region(d))
+		}
+	}
+	return slots
 }
 
 // host serves a device whose interrupt line is irq.
