@@ -7,7 +7,7 @@ EXAMPLE  ?= ./examples/http
 FUZZTIME ?= 1m
 VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 
-.PHONY: help qemu test lint soak conformance fuzz bench dist clean bin/yolk need-qemu
+.PHONY: help qemu test lint soak machines conformance fuzz bench dist clean bin/yolk need-qemu
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z\/]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -26,6 +26,9 @@ lint: ## run gofmt, go vet and staticcheck, for the host and for both kinds of i
 
 soak: need-qemu ## boot and load guests for about an hour
 	go test -count=1 -timeout 6h -p 1 -v -tags soak -run '^TestSoak' ./tests/...
+
+machines: need-qemu ## boot every machine type, CPU model and core count (a part of soak)
+	go test -count=1 -timeout 1h -v -tags soak -run '^TestSoakMachines' ./tests/devices
 
 conformance: need-qemu ## run Go's own tests in guests
 	go test -count=1 -timeout 6h -p 1 -v -tags conformance -run '^TestConformance' ./tests/...
