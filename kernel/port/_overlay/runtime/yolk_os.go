@@ -85,7 +85,7 @@ func exit(code int32) {
 func beforeExit() {
 	gp := getg()
 	if goos.BeforeExit != nil && gp.m != nil && gp == gp.m.curg && gp.m.locks == 0 && panicking.Load() == 0 {
-		gp.bubble = nil
+		*(*uintptr)(unsafe.Pointer(&gp.bubble)) = 0 // exit may have no write barrier
 		netpollAdjustWaiters(1)
 		goos.BeforeExit()
 	}

@@ -90,7 +90,7 @@ func asSignalStack(mp *m) {
 
 // signalContext views a frame as the machine context of a signal.
 func signalContext(frame unsafe.Pointer) sigctxt {
-	return sigctxt{ctxt: add(frame, -unsafe.Offsetof(ucontext{}.uc_mcontext))}
+	return sigctxt{ctxt: unsafe.Add(frame, -int(unsafe.Offsetof(ucontext{}.uc_mcontext)))}
 }
 
 // alarm is goos.Alarm.
