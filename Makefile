@@ -39,8 +39,9 @@ fuzz: ## run every fuzz target (FUZZTIME=1m each)
 		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$(dirname $$file) || exit; \
 	done
 
-bench: need-qemu ## compare Yolk with a Linux guest
-	go run ./bench
+bench: need-qemu ## compare Yolk with a Linux guest (ARCH=amd64|arm64 BENCH="-rounds 1 boot http1")
+	@.ci/need wrk ip lz4 xz zstd
+	go run ./bench -arch $(ARCH) $(BENCH)
 
 dist: ## pack the command for Linux and macOS into dist/ (PLATFORMS="linux/amd64 ...")
 	.ci/dist $(VERSION) $(PLATFORMS)

@@ -1,0 +1,118 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/u-root/u-root/pkg/cpio"
+
+	"github.com/yolk-go/yolk/qemu"
+)
+
+// linux runs programs as the first process of Debian's cloud kernel.
+type linux struct {
+	dir     string
+	kernel  *kernel
+	options []string // for its command line
+	built   map[string]bool
+}
+
+func newLinux(ctx context.Context, dir string) (*linux, error) {
+	k, err := debianKernel(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("getting Debian's kernel: %w", err)
+	}
+	options := []string{"quiet", "mitigations=off", "cryptomgr.notests", "panic=-1"}
+	if *arch == "amd64" {
+		// Told its rate, Linux neither calibrates the counter nor distrusts it.
+		options = append(options, "console=ttyS0", "reboot=t", "no_timer_check", "tsc=reliable", fmt.Sprint("tsc_early_khz=", counterKHz()))
+	} else {
+		options = append(options, "console=ttyAMA0", "nokaslr")
+	}
+	return &linux{dir, k, options, map[string]bool{}}, nil
+}
+
+func (l *linux) name() string      { return "linux" }
+func (l *linux) directory() string { return l.dir }
+
+func (l *linux) build(ctx context.Context, dir, binary string) error {
+	return goBuild(ctx, dir, binary)
+}
+
+func goBuild(ctx context.Context, dir, binary string) error {
+	cmd := exec.CommandContext(ctx, "go", "build", "-o", binary)
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOOS=linux", "GOARCH="+*arch, "CGO_ENABLED=0")
+	_, err := output(cmd)
+	return err
+}
+
+func (l *linux) files(ctx context.Context, m machine) ([]string, error) {
+	initramfs := filepath.Join(l.dir, filepath.Base(m.program)+".cpio")
+	if !l.built[initramfs] {
+		if err := l.pack(ctx, m, initramfs); err != nil {
+			return nil, err
+		}
+		l.built[initramfs] = true
+	}
+	return []string{l.kernel.image, initramfs}, nil
+}
+
+// pack writes an initramfs. A program that needs no network is alone in it.
+func (l *linux) pack(ctx context.Context, m machine, initramfs string) error {
+	records := []cpio.Record{
+		cpio.Directory("dev", 0o755), cpio.CharDev("dev/console", 0o600, 5, 1),
+		cpio.Directory("tmp", 0o777), cpio.Directory("modules", 0o755),
+	}
+	programs := map[string]string{"init": m.program}
+	if m.network != unusedNetwork {
+		programs = map[string]string{"init": "bench/guest/init", "program": m.program}
+		for i, module := range l.kernel.modules {
+			records = append(records, cpio.StaticFile(fmt.Sprint("modules/", i), module, 0o644))
+		}
+	}
+	for name, dir := range programs {
+		binary := filepath.Join(l.dir, filepath.Base(dir)+".elf")
+		if err := goBuild(ctx, dir, binary); err != nil {
+			return err
+		}
+		data, err := os.ReadFile(binary)
+		if err != nil {
+			return err
+		}
+		records = append(records, cpio.StaticFile(name, string(data), 0o755))
+	}
+	var archive bytes.Buffer
+	if err := cpio.WriteRecords(cpio.Newc.Writer(&archive), append(records, cpio.TrailerRecord)); err != nil {
+		return err
+	}
+	return os.WriteFile(initramfs, archive.Bytes(), 0o666)
+}
+
+// command starts from the command line of a Yolk guest, so that the machines
+// cannot drift apart, and swaps Yolk's channels to the host for a serial port.
+func (l *linux) command(files []string, m machine) ([]string, error) {
+	args, err := qemu.Config{
+		Image: files[0], Arch: *arch, CPUs: m.cpus, Memory: int64(m.memory) << 20,
+		Net: m.network.String(), Ports: m.ports,
+	}.Command()
+	if err != nil {
+		return nil, err
+	}
+	for i := len(args) - 2; i > 0; i-- {
+		if slices.Contains([]string{"-initrd", "-append", "-chardev", "-serial", "-mon"}, args[i]) ||
+			args[i] == "-device" && strings.Contains(args[i+1], "serial") {
+			args = slices.Delete(args, i, i+2)
+			i = min(i, len(args)-1)
+		}
+	}
+	line := strings.Join(slices.Concat(l.options, []string{"--"}, m.args), " ")
+	return append(args, "-initrd", files[1], "-append", line, "-serial", "stdio"), nil
+}

@@ -1,0 +1,100 @@
+package main
+
+import (
+	"context"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/yolk-go/yolk/chans"
+)
+
+func sleep() {
+	late := lateness()
+	report("SleepIdle", late[len(late)/2])
+	for range runtime.GOMAXPROCS(0) {
+		go func() {
+			for n := 0; ; n++ {
+			}
+		}()
+	}
+	late = lateness()
+	report("SleepBusy", late[len(late)/2])
+	report("SleepBusyP99", late[len(late)*99/100])
+}
+
+// lateness returns by how many microseconds short sleeps overran, in order.
+func lateness() []float64 {
+	const nap, warmUp, most = 200 * time.Microsecond, 10, 2000
+	late := make([]float64, 0, most)
+	for end := time.Now().Add(4 * time.Second); len(late) < most && time.Now().Before(end); {
+		start := time.Now()
+		time.Sleep(nap)
+		late = append(late, float64(time.Since(start)-nap)/1e3)
+	}
+	return slices.Sorted(slices.Values(late[warmUp:]))
+}
+
+func switches() {
+	report("LockedThread", roundTrip(runtime.LockOSThread)/1e3)
+	report("Channel", roundTrip(func() {}))
+	report("Goroutine", cost(func(n int) {
+		var group sync.WaitGroup
+		for i := range n {
+			group.Add(1)
+			go group.Done()
+			if i%100 == 99 {
+				group.Wait()
+			}
+		}
+		group.Wait()
+	}))
+}
+
+// roundTrip times an exchange with a goroutine that first calls prepare.
+func roundTrip(prepare func()) float64 {
+	ping, pong := make(chan int), make(chan int)
+	go func() {
+		prepare()
+		for {
+			pong <- <-ping
+		}
+	}()
+	return cost(func(n int) {
+		for i := range n {
+			ping <- i
+			<-pong
+		}
+	})
+}
+
+func streams() {
+	const capacity = 1024
+	native := cost(func(n int) {
+		c := make(chan int, capacity)
+		go func() {
+			for i := range n {
+				c <- i
+			}
+		}()
+		for range n {
+			<-c
+		}
+	})
+	ctx := context.Background()
+	ours := cost(func(n int) {
+		c := chans.New[int](capacity)
+		go func() {
+			for i := range n {
+				check(c.Send(ctx, i))
+			}
+		}()
+		for range n {
+			must(c.Recv(ctx))
+		}
+	})
+	report("StreamNative", native)
+	report("StreamChans", ours)
+	report("ChansGain", native/ours)
+}
