@@ -3,6 +3,7 @@
 package net
 
 import (
+	"runtime/goos"
 	"strconv"
 	"sync"
 	"syscall"
@@ -26,7 +27,9 @@ func init() {
 	}
 	get := sync.OnceValue(func() *network {
 		memory, _ := mm.Usage()
-		return newNetwork(machine{openCard, settings, int(memory), warn})
+		n := newNetwork(machine{openCard, settings, int(memory), warn})
+		goos.BeforeExit = n.drain
+		return n
 	})
 	openInet := func(k socket.Kind) (socket.Socket, error) { return get().openInet(k) }
 	socket.Register(unix.AF_INET, openInet)

@@ -1,0 +1,100 @@
+//go:build linux
+
+// Net is the guest of the network tests. Its first argument says what to do.
+package main
+
+import (
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"os"
+	"runtime"
+	"strconv"
+
+	"github.com/yolk-go/yolk/tests/network/pattern"
+)
+
+func main() {
+	log.SetFlags(log.Lshortfile)
+	map[string]func(){"serve": serve, "fetch": fetch, "farewell": farewell, "calls": calls}[os.Args[1]]()
+}
+
+func check(err error) {
+	if err != nil {
+		log.Output(2, err.Error())
+		os.Exit(1)
+	}
+}
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		log.Output(2, err.Error())
+		os.Exit(1)
+	}
+	return v
+}
+
+// serve answers HTTP on port 80, and echoes TCP and UDP on port 7.
+func serve() {
+	size := func(r *http.Request) int { return must(strconv.Atoi(r.PathValue("size"))) }
+	http.HandleFunc("GET /data/{size}", func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Length", r.PathValue("size"))
+		pattern.Write(w, size(r))
+	})
+	http.HandleFunc("PUT /data/{size}", func(w http.ResponseWriter, r *http.Request) {
+		if err := pattern.Check(r.Body, size(r)); err != nil {
+			http.Error(w, err.Error(), http.StatusBadRequest)
+		}
+	})
+	http.HandleFunc("GET /interfaces", func(w http.ResponseWriter, _ *http.Request) {
+		for _, i := range must(net.Interfaces()) {
+			fmt.Fprintln(w, i.Name, i.Flags, must(i.Addrs()))
+		}
+	})
+	http.HandleFunc("GET /lookup/{name}", func(w http.ResponseWriter, r *http.Request) {
+		addrs, err := net.LookupHost(r.PathValue("name"))
+		fmt.Fprint(w, addrs, err)
+	})
+	http.HandleFunc("GET /heap", func(w http.ResponseWriter, _ *http.Request) {
+		var m runtime.MemStats
+		runtime.GC()
+		runtime.GC() // which empties the pools
+		runtime.ReadMemStats(&m)
+		fmt.Fprint(w, m.HeapAlloc+m.StackInuse)
+	})
+	web := must(net.Listen("tcp", ":80"))
+	go echoTCP(must(net.Listen("tcp", ":7")))
+	go echoUDP(must(net.ListenPacket("udp", ":7")))
+	fmt.Println("ready")
+	check(http.Serve(web, nil))
+}
+
+func echoTCP(l net.Listener) {
+	for {
+		c := must(l.Accept())
+		go func() {
+			defer c.Close()
+			io.CopyBuffer(struct{ io.Writer }{c}, struct{ io.Reader }{c}, make([]byte, 64))
+		}()
+	}
+}
+
+func echoUDP(c net.PacketConn) {
+	for buf := make([]byte, 1<<16); ; {
+		n, from, err := c.ReadFrom(buf)
+		check(err)
+		c.WriteTo(buf[:n], from)
+	}
+}
+
+// fetch prints the page at a URL.
+func fetch() {
+	must(io.Copy(os.Stdout, must(http.Get(os.Args[2])).Body))
+}
+
+// farewell writes to an address and ends at once, without closing.
+func farewell() {
+	check(pattern.Write(must(net.Dial("tcp", os.Args[2])), must(strconv.Atoi(os.Args[3]))))
+}
