@@ -15,6 +15,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/yolk-go/yolk/internal/imagefile"
 )
 
 // A Config describes one run of an image. Only Image is required.
@@ -138,7 +140,7 @@ func (c Config) complete() (Config, error) {
 	}
 	if c.Arch == "" {
 		var err error
-		if c.Arch, err = imageArch(c.Image); err != nil {
+		if c.Arch, err = imagefile.Arch(c.Image); err != nil {
 			return c, err
 		}
 	}

@@ -35,13 +35,14 @@ func fake(t *testing.T, script ...string) Config {
 	}
 	t.Setenv("PATH", dir)
 	image := filepath.Join(dir, "fake.img")
-	if err := os.WriteFile(image, fakeImage(), 0o666); err != nil {
+	if err := os.WriteFile(image, []byte(fakeImage), 0o666); err != nil {
 		t.Fatal(err)
 	}
 	return Config{Image: image, Args: script, Net: "none"}
 }
 
-func fakeImage() []byte { return []byte("\x7fELF") }
+// fakeImage is the trailer of an amd64 image, and nothing else.
+const fakeImage = "\x18\x00\x00\x00\x00\x00\x00\x00" + "\x01\x00\x00\x00" + "\x3e\x00\x00\x00" + "YOLKIMG\n"
 
 func frame(kind wire.Kind, payload ...byte) []byte {
 	return append([]byte{byte(kind), byte(len(payload)), byte(len(payload) >> 8)}, payload...)

@@ -9,6 +9,8 @@ import (
 	"os/exec"
 	"slices"
 	"syscall"
+
+	"github.com/yolk-go/yolk/internal/imagefile"
 )
 
 // A process is a running QEMU and the host's ends of its channels.
@@ -101,7 +103,7 @@ func (p *process) close() {
 
 // checkHost looks for the reasons that QEMU would fail without naming them.
 func (c Config) checkHost(initrdSize int64) error {
-	arch, err := imageArch(c.Image)
+	arch, err := imagefile.Arch(c.Image)
 	if err != nil {
 		return err
 	}

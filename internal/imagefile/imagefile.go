@@ -1,4 +1,10 @@
-package image
+// Package imagefile turns a linked program into a file that loaders accept, and
+// recognises such a file.
+//
+// Go's linker writes neither a PVH note nor a Linux header. An external linker
+// could, but would need a C toolchain for each architecture, so the linked file
+// is amended afterwards. A trailer marks it as Yolk's, and as whole.
+package imagefile
 
 import (
 	"bytes"
@@ -6,6 +12,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 
@@ -32,6 +39,15 @@ const (
 	armLinkAddress = armRAM + 0x21_0000
 )
 
+// LinkFlags returns the linker flags that a program needs to become an image.
+func LinkFlags(arch string) (string, error) {
+	t, ok := targets[arch]
+	if !ok {
+		return "", fmt.Errorf("unknown architecture %q: use amd64 or arm64", arch)
+	}
+	return t.linkFlags, nil
+}
+
 // A trailer ends every image. Loaders ignore it.
 type trailer struct {
 	Size    uint64 // of the whole image
@@ -45,7 +61,7 @@ var (
 	trailerSize  = binary.Size(trailer{})
 )
 
-// Convert makes an image of a binary that a Toolchain linked.
+// Convert makes an image of a binary that was linked with the kernel.
 func Convert(linked, output string) error {
 	file, err := os.ReadFile(linked)
 	if err != nil {
@@ -82,7 +98,8 @@ func convert(file []byte) ([]byte, error) {
 
 // addPVHNote names the entry point in the note that loaders look for (Xen,
 // docs/misc/pvh.pandoc). It takes over the program header of Go's own notes,
-// which tools also find by their sections.
+// which tools also find by their sections. A binary without a build ID has
+// none, and gives up the one that describes a Linux process's stack.
 func addPVHNote(file []byte, parsed *elf.File) ([]byte, error) {
 	const phys32Entry = 18
 	note := struct {
@@ -96,7 +113,7 @@ func addPVHNote(file []byte, parsed *elf.File) ([]byte, error) {
 		return nil, err
 	}
 	for i, p := range parsed.Progs {
-		if p.Type != elf.PT_NOTE {
+		if p.Type != elf.PT_NOTE && p.Type != elf.PT_GNU_STACK {
 			continue
 		}
 		file = append(file, make([]byte, -len(file)&7)...)
@@ -107,7 +124,7 @@ func addPVHNote(file []byte, parsed *elf.File) ([]byte, error) {
 		}
 		return binary.Append(file, binary.LittleEndian, note)
 	}
-	return nil, errors.New("it has no note: leave out -ldflags=-buildid=")
+	return nil, errors.New("it has no program header to spare for the PVH note")
 }
 
 // addLinuxHeader puts a page in front that makes loaders take the file for a
@@ -150,7 +167,14 @@ func addLinuxHeader(file []byte, parsed *elf.File) ([]byte, error) {
 	return append(page, file...), err
 }
 
+// writeAtomically leaves either the old file or all of the new one.
 func writeAtomically(path string, data []byte) error {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return os.WriteFile(path, data, 0) // a rename would replace a device or pipe
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return err
+	}
 	temp, err := os.CreateTemp(filepath.Dir(path), ".yolk-")
 	if err != nil {
 		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
@@ -163,28 +187,48 @@ func writeAtomically(path string, data []byte) error {
 	return os.Rename(temp.Name(), path)
 }
 
-// Info describes an image.
-type Info struct {
-	Arch      string
-	Version   int // of package wire
-	ELFOffset int // where the file that a debugger reads starts
-}
-
-// Inspect reads an image's trailer.
-func Inspect(path string) (Info, error) {
+// Arch returns the architecture of an image, once it has seen that the image is
+// whole and that this Yolk can talk to it.
+func Arch(path string) (string, error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return Info{}, err
+		return "", err
 	}
 	defer f.Close()
+	info, err := f.Stat()
+	if err != nil {
+		return "", err
+	}
+	arch, err := readTrailer(f, info.Size())
+	if err != nil {
+		return "", fmt.Errorf("%s %w: make it with yolk build", path, err)
+	}
+	return arch, nil
+}
+
+func readTrailer(image io.ReaderAt, size int64) (arch string, err error) {
 	var end trailer
-	size, err := f.Seek(-int64(trailerSize), 2)
-	if err == nil && binary.Read(f, binary.LittleEndian, &end) == nil && end.Magic == trailerMagic && end.Size == uint64(size)+uint64(trailerSize) {
-		for arch, t := range targets {
-			if uint32(t.machine) == end.Machine {
-				return Info{arch, int(end.Version), t.elfOffset}, nil
-			}
+	last := io.NewSectionReader(image, max(0, size-int64(trailerSize)), int64(trailerSize))
+	if binary.Read(last, binary.LittleEndian, &end) != nil || end.Magic != trailerMagic || end.Size != uint64(size) {
+		return "", errors.New("is not a Yolk image, or is truncated")
+	}
+	for arch, t := range targets {
+		if uint32(t.machine) == end.Machine && end.Version == wire.Version {
+			return arch, nil
 		}
 	}
-	return Info{}, fmt.Errorf("%s is not a Yolk image, or is truncated: build it again with yolk build", path)
+	return "", errors.New("was built by another version of Yolk")
+}
+
+// ExtractELF writes the part of an image that a debugger can read.
+func ExtractELF(image, output string) error {
+	arch, err := Arch(image)
+	if err != nil {
+		return err
+	}
+	data, err := os.ReadFile(image)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(output, data[min(targets[arch].elfOffset, len(data)):], 0o666)
 }

@@ -1,0 +1,150 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"path"
+	"path/filepath"
+	"strings"
+
+	"github.com/yolk-go/yolk/internal/archive"
+	"github.com/yolk-go/yolk/qemu"
+)
+
+// options are what the flags of build, run and test have said.
+type options struct {
+	files   []archive.File
+	goFlags []string
+	machine qemu.Config
+}
+
+// The go command's build flags, which pass through. A switch takes no value.
+var (
+	goBuildSwitches = strings.Fields("a asan buildvcs cover json linkshared modcacherw msan n race trimpath v work x")
+	goBuildValues   = strings.Fields(`asmflags buildmode compiler covermode coverpkg gccgoflags gcflags
+		installsuffix ldflags mod modfile overlay p pgo pkgdir tags toolexec`)
+)
+
+// newFlagSet returns the flags that every verb has.
+func (o *options) newFlagSet(verb string) *flag.FlagSet {
+	set := flag.NewFlagSet(verb, flag.ContinueOnError)
+	set.SetOutput(io.Discard)
+	set.Func("arch", "", func(arch string) error {
+		if arch != "amd64" && arch != "arm64" {
+			return errors.New("use amd64 or arm64")
+		}
+		o.machine.Arch = arch
+		return nil
+	})
+	set.Func("file", "", appending(&o.files, parseFile))
+	set.Func("C", "", chdir)
+	return set
+}
+
+func (o *options) addMachineFlags(set *flag.FlagSet) {
+	m := &o.machine
+	set.Func("cpus", "", setting(&m.CPUs, parseCount))
+	set.Func("mem", "", setting(&m.Memory, parseSize))
+	set.StringVar(&m.Machine, "machine", "", "")
+	set.BoolVar(&m.PCI, "pci", false, "")
+	set.StringVar(&m.CPU, "cpu-model", "", "")
+	set.StringVar(&m.Net, "net", m.Net, "")
+	set.StringVar(&m.IP, "ip", "", "")
+	set.Func("port", "", appending(&m.Ports, parsePort))
+	set.Func("volume", "", appending(&m.Volumes, parseVolume))
+	set.Func("e", "", appending(&m.Env, func(s string) (string, error) { return s, nil }))
+	set.Func("initrd", "", setting(&m.Initrd, filepath.Abs))
+	set.Func("slice", "", setting(&m.Slice, parseDuration))
+	set.Func("gdb", "", setting(&m.GDB, parseCount))
+	set.BoolVar(&m.Strace, "strace", false, "")
+	set.BoolVar(&m.Verbose, "verbose", false, "")
+}
+
+// addGoFlags adds the go build flags whose names the verb has not taken.
+func (o *options) addGoFlags(set *flag.FlagSet) {
+	add := func(define func(string, string, func(string) error), names []string) {
+		for _, name := range names {
+			if set.Lookup(name) == nil {
+				define(name, "", func(value string) error {
+					o.goFlags = append(o.goFlags, "-"+name+"="+value)
+					return nil
+				})
+			}
+		}
+	}
+	add(set.BoolFunc, goBuildSwitches)
+	add(set.Func, goBuildValues)
+}
+
+func parseFlags(set *flag.FlagSet, args []string) error {
+	err := set.Parse(args)
+	if err == nil || errors.Is(err, flag.ErrHelp) {
+		return err
+	}
+	return usageError("%v\nRun 'yolk help %s' for usage.", err, set.Name())
+}
+
+// unsupported gives the reason that a flag of go cannot work in a guest.
+var unsupported = map[string]string{
+	"race":       "the race detector needs cgo, and an image has no C; use it with the go command on the host",
+	"msan":       "the memory sanitizer needs cgo, and an image has no C",
+	"asan":       "the address sanitizer needs cgo, and an image has no C",
+	"linkshared": "an image has no shared libraries",
+	"exec":       "yolk itself runs the test binaries",
+	"fuzz":       "fuzzing needs a second process; fuzz with go test on the host, and yolk test runs the corpus",
+}
+
+func refuseUnsupported(goFlags []string) error {
+	for _, f := range goFlags {
+		name, value, _ := strings.Cut(strings.TrimLeft(f, "-"), "=")
+		if why, ok := unsupported[name]; ok && value != "false" {
+			return usageError("-%s is not supported: %s", name, why)
+		}
+	}
+	return nil
+}
+
+func setting[T any](field *T, parse func(string) (T, error)) func(string) error {
+	return func(s string) (err error) {
+		*field, err = parse(s)
+		return err
+	}
+}
+
+func appending[T any](list *[]T, parse func(string) (T, error)) func(string) error {
+	return func(s string) error {
+		item, err := parse(s)
+		*list = append(*list, item)
+		return err
+	}
+}
+
+// pack returns the archive of the -file flags, or nil if there were none.
+func (o *options) pack() ([]byte, error) {
+	if len(o.files) == 0 {
+		return nil, nil
+	}
+	files, err := archive.Pack(o.files)
+	if err != nil {
+		return nil, fmt.Errorf("-file: %w", err)
+	}
+	return files, nil
+}
+
+// parseFile parses HOST[:GUEST]. The guest starts in its root, so by default a
+// path that is relative on the host opens the same file there.
+func parseFile(s string) (archive.File, error) {
+	host, guest := s, s
+	if i := strings.LastIndex(s, ":"); i >= 0 {
+		host, guest = s[:i], s[i+1:]
+		if strings.HasSuffix(guest, "/") && !isDirectory(host) {
+			guest += filepath.Base(host)
+		}
+	}
+	if host == "" || guest == "" {
+		return archive.File{}, errors.New("use HOST or HOST:GUEST, such as site:/www")
+	}
+	return archive.File{Host: host, Guest: path.Join("/", guest)}, nil
+}

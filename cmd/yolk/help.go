@@ -1,0 +1,126 @@
+package main
+
+import "fmt"
+
+func help(args []string) error {
+	text := overview
+	if len(args) > 0 {
+		var ok bool
+		if text, ok = topics[args[0]]; !ok {
+			return usageError("no help for %q: run 'yolk help' for the list", args[0])
+		}
+	}
+	_, err := fmt.Print(text)
+	return err
+}
+
+var topics = map[string]string{
+	"build":   buildHelp + buildFlagsHelp + buildExamples,
+	"run":     runHelp + buildFlagsHelp + machineFlagsHelp + runExamples,
+	"test":    testHelp + buildFlagsHelp + machineFlagsHelp + testExamples,
+	"version": versionHelp,
+	"help":    overview,
+}
+
+const overview = `Yolk links a Go program with a small kernel, into an image that a virtual
+machine boots.
+
+Usage:
+  yolk build [build flags] [-o FILE] [PACKAGE]
+  yolk run   [build flags] [machine flags] PACKAGE|IMAGE [ARG...]
+  yolk test  [build flags] [machine flags] [go test flags] [PACKAGE...]
+  yolk version
+  yolk help [COMMAND]
+
+Examples:
+  yolk run -p 8080:8080 .           boot this directory's server
+  yolk build -arch arm64 -o app.img make an image of it
+  yolk test ./...                   run each package's tests in a machine
+`
+
+const buildHelp = `Usage: yolk build [build flags] [-o FILE] [PACKAGE]
+
+Build makes an image of a main package, or of a list of Go files. The default
+package is the one in this directory.
+
+  -o FILE               the image to write (default: the package's name + .img)
+`
+
+const buildFlagsHelp = `
+Build flags:
+  -arch amd64|arm64     the architecture (default: the image's, else the host's)
+  -file HOST[:GUEST]    put a file or directory in the image; may be repeated
+  -C DIR                change to DIR first
+  -tags, -ldflags, ...  as for go build, except those that need cgo
+`
+
+const buildExamples = `
+Examples:
+  yolk build
+  yolk build -arch arm64 -o server.img ./cmd/server
+  yolk build -file static:/www -ldflags '-X main.version=1.2' .
+`
+
+const runHelp = `Usage: yolk run [build flags] [machine flags] PACKAGE|IMAGE [ARG...]
+
+Run boots an image in QEMU, building it first if given a package. Arguments,
+standard streams, signals and the exit status are the program's. A second
+SIGINT or SIGTERM stops the machine.
+
+  -p, -v                short for -port and -volume
+  -timeout D            stop the machine after D, and exit with status 124
+  -n                    print the QEMU command and exit
+`
+
+const machineFlagsHelp = `
+Machine flags (-port, -volume and -e may be repeated):
+  -cpus N               cores (default 1)
+  -mem SIZE             RAM, such as 64M or 1.5G (default 256M; 1G for test)
+  -machine NAME         microvm (default) or q35 on amd64, virt on arm64
+  -pci                  give virt PCI devices in place of MMIO ones
+  -cpu-model NAME       a QEMU CPU model, such as qemu64 or cortex-a53
+  -net MODE             user (default for run), isolated (default for test: only
+                        forwarded ports), none, or tap:NAME
+  -ip ADDRESS           a static address in place of DHCP
+  -port [ADDR:]HOST:GUEST[/udp]
+                        forward a port; ADDR is 127.0.0.1 unless given, and a
+                        HOST of 0 picks a free port
+  -volume HOSTDIR:GUESTDIR[:ro]
+                        share a directory of the host
+  -e KEY=VALUE          set an environment variable
+  -initrd FILE          unpack a newc cpio archive into the guest's root
+  -slice D              the scheduler's time slice, 100us or more
+  -strace               print each system call and its result
+  -verbose              print a timeline of the boot
+  -gdb PORT             wait for a debugger on this port of 127.0.0.1
+`
+
+const runExamples = `
+Examples:
+  yolk run . -name world
+  yolk run -cpus 4 -mem 1G -p 8080:80 ./cmd/server
+  yolk run -v data:/data -e DB=/data/app.db server.img
+`
+
+const testHelp = `Usage: yolk test [build flags] [machine flags] [go test flags] [PACKAGE...]
+
+Test is go test with each test binary in a machine of its own, which sees the
+package's module at its usual path. Every flag of go test keeps its meaning,
+-v, -p, -n and -timeout among them. -race and -fuzz cannot work in a guest.
+`
+
+const testExamples = `
+Examples:
+  yolk test ./...
+  yolk test -arch arm64 -cpus 4 -v -run TestServer .
+  yolk test -coverprofile cover.out ./store
+  yolk test -short sync
+`
+
+const versionHelp = `Usage: yolk version
+
+Version prints the versions of Yolk, and of the Go and QEMU that it would use.
+
+Example:
+  yolk version
+`
