@@ -156,7 +156,8 @@ func inviteDebugger(m qemu.Config, scratch string) error {
 	if err := imagefile.ExtractELF(m.Image, symbols); err != nil {
 		return err
 	}
-	gdb := []string{"gdb-multiarch", symbols, "-ex", fmt.Sprint("target remote 127.0.0.1:", m.GDB)}
+	// Without past-main, gdb would cut every backtrace at main.main.
+	gdb := []string{"gdb-multiarch", symbols, "-ex", "set backtrace past-main on", "-ex", fmt.Sprint("target remote 127.0.0.1:", m.GDB)}
 	fmt.Fprintf(os.Stderr, "yolk: waiting for a debugger: %s\n", shellJoin(gdb))
 	return nil
 }
