@@ -64,7 +64,8 @@ type reading struct {
 //
 // The host may stop this core at any moment. A stop within a reading makes it
 // wide, so only the narrowest of several is used. A stop between readings can
-// hide a wrap of the counter, so two windows in a row must agree.
+// hide a wrap of the counter, so a window that ran over is dropped, and two in a
+// row must agree.
 func calibrate(read func() reading) (ticks, counts uint64) {
 	const (
 		window    = 2400 // counts: 2 ms, in which one count is 0.04%
@@ -84,7 +85,9 @@ func calibrate(read func() reading) (ticks, counts uint64) {
 		end := narrowest(read)
 		ticks, counts = (end.before+end.after-start.before-start.after)/2, uint64(start.count-end.count)
 		this, last := ticks*lastCounts, lastTicks*counts
-		if max(this, last)-min(this, last) < last/tolerance {
+		if counts > window*5/4 {
+			ticks, counts = 0, 0
+		} else if max(this, last)-min(this, last) < last/tolerance {
 			return ticks + lastTicks, counts + lastCounts
 		}
 		start, lastTicks, lastCounts = end, ticks, counts
