@@ -64,33 +64,28 @@ type reading struct {
 //
 // The host may stop this core at any moment. A stop within a reading makes it
 // wide, so only the narrowest of several is used. A stop between readings can
-// hide a wrap of the counter, so a window that ran over is dropped, and two in a
-// row must agree.
+// hide a wrap of the counter. In a window that has not run over, that would make
+// the rate 15 times too high, which is faster than any CPU.
 func calibrate(read func() reading) (ticks, counts uint64) {
 	const (
-		window    = 2400 // counts: 2 ms, in which one count is 0.04%
-		tolerance = 1000 // the windows agree to one part in this many
-		attempts  = 500
+		window   = 3600          // counts: 3 ms, in which one count is 0.03%
+		fastest  = 8_000_000_000 // hertz
+		attempts = 1000
 	)
-	var lastTicks, lastCounts uint64
-	start := narrowest(read)
 	for range attempts {
+		start := narrowest(read)
 		// Reading the timer takes at least 10 ns, so it cannot be running if
 		// this many readings are not a window.
 		for spins := 0; start.count-read().count < window; spins++ {
-			if spins == 200_000 {
+			if spins == 400_000 {
 				return 0, 0
 			}
 		}
 		end := narrowest(read)
 		ticks, counts = (end.before+end.after-start.before-start.after)/2, uint64(start.count-end.count)
-		this, last := ticks*lastCounts, lastTicks*counts
-		if counts > window*5/4 {
-			ticks, counts = 0, 0
-		} else if max(this, last)-min(this, last) < last/tolerance {
-			return ticks + lastTicks, counts + lastCounts
+		if window <= counts && counts <= window*5/4 && ticks/counts < fastest/pitRate {
+			return ticks, counts
 		}
-		start, lastTicks, lastCounts = end, ticks, counts
 	}
 	return 0, 0
 }
