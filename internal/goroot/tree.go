@@ -75,11 +75,3 @@ func (t linkTree) write(name string, data []byte) error {
 	}
 	return os.WriteFile(t.path(name), data, 0o666)
 }
-
-func (t linkTree) copy(name, from string) error {
-	data, err := os.ReadFile(from)
-	if err != nil {
-		return err
-	}
-	return t.write(name, data)
-}

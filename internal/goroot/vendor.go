@@ -80,6 +80,9 @@ func vendor(tree linkTree, p listed) error {
 		}
 	}
 	files := slices.Concat(p.GoFiles, p.SFiles, p.HFiles, p.EmbedFiles)
+	// gVisor's code for checkpoints is never called, but registers itself at
+	// boot and so keeps every type's methods in the image.
+	files = slices.DeleteFunc(files, func(name string) bool { return strings.HasSuffix(name, "_state_autogen.go") })
 	if len(p.SFiles) > 0 {
 		// TamaGo's assembly includes headers from the directory above.
 		entries, _ := os.ReadDir(filepath.Dir(p.Dir))
@@ -90,7 +93,13 @@ func vendor(tree linkTree, p listed) error {
 		}
 	}
 	for _, name := range files {
-		if err := tree.copy(path.Join(dir, name), filepath.Join(p.Dir, name)); err != nil {
+		data, err := os.ReadFile(filepath.Join(p.Dir, name))
+		if err != nil {
+			return err
+		}
+		// gVisor has this directive, which means nothing and is refused in GOROOT.
+		data = bytes.ReplaceAll(data, []byte("\n//go:inline\n"), []byte("\n//\n"))
+		if err := tree.write(path.Join(dir, name), data); err != nil {
 			return err
 		}
 	}
