@@ -18,6 +18,10 @@ var (
 	Executable = "/program"
 )
 
+// Unpack adds the files of a cpio archive to a tree. It is nil unless the image
+// has package unpack.
+var Unpack func(t *Tree, archive []byte) error
+
 // Hostname is the machine's name.
 const Hostname = "yolk"
 

@@ -19,6 +19,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
+func init() { fs.Unpack = Into }
+
 // Into unpacks one newc archive, or several end to end, over what is in the
 // tree. The data must never change afterwards.
 func Into(tree *fs.Tree, data []byte) error {

@@ -1,0 +1,8 @@
+// Package zones gives package time the zone database, for LoadLocation and TZ.
+// The builder links it into images that can use zones.
+//
+// It is Go's own copy, which package time reads when /usr/share/zoneinfo lacks a
+// zone. Making those 600 files would cost memory and time, and serve nobody else.
+package zones
+
+import _ "time/tzdata"
