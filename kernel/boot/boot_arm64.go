@@ -68,6 +68,9 @@ func mapSerial() {
 	}
 }
 
+// SerialBase returns the mapped address of the serial port, or 0.
+func SerialBase() uintptr { return info.Serial }
+
 // SerialWrite prints on the serial port. It works in any context.
 //
 //yolk:interrupt

@@ -9,6 +9,7 @@ import (
 
 	"github.com/u-root/u-root/pkg/dt"
 
+	"github.com/yolk-go/yolk/kernel/boot/handoff"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/trap"
@@ -21,7 +22,7 @@ type firmware struct {
 // Compatible returns the device tree's nodes for a kind of device.
 func (f *firmware) Compatible(kind string) []*dt.Node {
 	nodes, _ := f.Tree.RootNode.FindAll(func(n *dt.Node) bool {
-		for listed := range bytes.SplitSeq(property(n, "compatible"), []byte{0}) {
+		for listed := range bytes.SplitSeq(Property(n, "compatible"), []byte{0}) {
 			if string(listed) == kind {
 				return true
 			}
@@ -31,7 +32,17 @@ func (f *firmware) Compatible(kind string) []*dt.Node {
 	return nodes
 }
 
-func property(n *dt.Node, name string) []byte {
+// Node returns the device tree's node with a phandle, or an empty node.
+func (f *firmware) Node(phandle uint32) *dt.Node {
+	n, ok := f.Tree.RootNode.Find(func(n *dt.Node) bool { return handoff.Cell(Property(n, "phandle"), 0) == phandle })
+	if !ok {
+		return new(dt.Node)
+	}
+	return n
+}
+
+// Property returns the value of a node's property, or nil.
+func Property(n *dt.Node, name string) []byte {
 	if p, ok := n.LookProperty(name); ok {
 		return p.Value
 	}
@@ -42,11 +53,11 @@ func property(n *dt.Node, name string) []byte {
 // root bus. What the node does not have is 0.
 func RegionOf(n *dt.Node, i int) (r Region) {
 	const regSize, interruptSize = 16, 12
-	if reg := property(n, "reg"); len(reg) >= (i+1)*regSize {
+	if reg := Property(n, "reg"); len(reg) >= (i+1)*regSize {
 		r.Addr = uintptr(binary.BigEndian.Uint64(reg[i*regSize:]))
 		r.Size = uintptr(binary.BigEndian.Uint64(reg[i*regSize+8:]))
 	}
-	if cells := property(n, "interrupts"); len(cells) >= (i+1)*interruptSize {
+	if cells := Property(n, "interrupts"); len(cells) >= (i+1)*interruptSize {
 		// The GIC's binding: whether it is private, then its number in that class.
 		const firstPrivate, firstShared = 16, 32
 		r.IRQ = firstShared
@@ -77,11 +88,11 @@ func discover() (err error) {
 
 	first := cpu.Affinity()
 	cores, _ := Machine.Tree.RootNode.FindAll(func(n *dt.Node) bool {
-		return string(property(n, "device_type")) == "cpu\x00"
+		return string(Property(n, "device_type")) == "cpu\x00"
 	})
 	for _, n := range cores {
 		var affinity uint64
-		for _, b := range property(n, "reg") {
+		for _, b := range Property(n, "reg") {
 			affinity = affinity<<8 | uint64(b)
 		}
 		if affinity != first && trap.Cores() < cpu.MaxCores {
