@@ -21,7 +21,7 @@ import (
 	"time"
 
 	"github.com/yolk-go/yolk/kernel/net/link"
-	"golang.org/x/sys/unix"
+	_ "github.com/yolk-go/yolk/kernel/net/secrets"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/link/loopback"
@@ -80,7 +80,6 @@ func newNetwork(m machine) *network {
 		},
 		RawFactory:  raw.EndpointFactory{},
 		HandleLocal: true,
-		SecureRNG:   newSecrets(),
 		RandSource:  runtimeSource{},
 	})
 	nagle := tcpip.TCPDelayEnabled(true) // Linux's default
@@ -103,29 +102,6 @@ func must(err tcpip.Error) {
 	if err != nil {
 		panic("yolk: netstack: " + err.String())
 	}
-}
-
-// secrets is the source of sequence numbers and ports. A machine with no entropy
-// still gets a network, seeded as the runtime's hashes are.
-type secrets struct {
-	mu     sync.Mutex
-	stream *rand.ChaCha8
-}
-
-func newSecrets() *secrets {
-	var seed [32]byte
-	if n, _ := unix.Getrandom(seed[:], 0); n != len(seed) {
-		for i := range seed {
-			seed[i] = byte(rand.Uint32())
-		}
-	}
-	return &secrets{stream: rand.NewChaCha8(seed)}
-}
-
-func (s *secrets) Read(p []byte) (int, error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.stream.Read(p)
 }
 
 // runtimeSource is a math/rand source that needs no seeding and no lock.
