@@ -3,11 +3,11 @@
 ARCH     ?= $(shell go env GOHOSTARCH)
 CPUS     ?= 2
 PORT     ?= 8080
-EXAMPLE  ?= ./examples/http
+EXAMPLE  ?= ./examples/dashboard
 FUZZTIME ?= 1m
 VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 
-.PHONY: help qemu test lint soak machines conformance fuzz bench dist clean bin/yolk need-qemu
+.PHONY: help qemu test lint soak machines conformance installs fuzz bench dist clean bin/yolk need-qemu
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z\/]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -15,8 +15,9 @@ help: ## list the targets
 qemu: bin/yolk ## boot the example server (ARCH=amd64|arm64 CPUS=2 PORT=8080)
 	@.ci/need qemu-$(ARCH)
 	bin/yolk build -arch $(ARCH) -o bin/example.img $(EXAMPLE)
-	@echo "Serving on http://127.0.0.1:$(PORT)/ (Ctrl-C stops the machine)"
-	@bin/yolk run -cpus $(CPUS) -net isolated -p $(PORT):8080 bin/example.img
+	@# The server prints a line once it listens, and only then is the URL good.
+	@bin/yolk run -cpus $(CPUS) -net isolated -p $(PORT):8080 bin/example.img | \
+		{ read -r line && echo "$$line" && echo "Open http://127.0.0.1:$(PORT)/ (Ctrl-C stops the machine)" && cat; }
 
 test: need-qemu ## run the unit tests, and boot the integration tests on both architectures
 	go test -count=1 -timeout 30m ./...
@@ -32,6 +33,9 @@ machines: need-qemu ## boot every machine type, CPU model and core count (a part
 
 conformance: need-qemu ## run Go's own tests in guests
 	go test -count=1 -timeout 6h -p 1 -v -tags conformance -run '^TestConformance' ./tests/...
+
+installs: need-qemu ## install the last commit in each of the three ways, and boot with it
+	go test -count=1 -timeout 30m -v -tags install -run '^TestInstall' ./tests/command
 
 fuzz: ## run every fuzz target (FUZZTIME=1m each)
 	@grep -ro --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' . | sed 's/:func / /' | while read -r file target; do \

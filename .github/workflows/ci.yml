@@ -19,3 +19,4 @@ jobs:
           go-version: '1.26'
           check-latest: true
       - run: .ci/run
+      - run: make installs
