@@ -39,7 +39,7 @@ func recoverFromFaults() {
 	}
 }
 
-func writeToCode() { *(*byte)(reflect.ValueOf(main).UnsafePointer()) = 0 }
+func writeToCode() { *(*byte)(reflect.ValueOf(recurse).UnsafePointer()) = 0 }
 
 func jumpTo(code unsafe.Pointer) {
 	closure := &code
