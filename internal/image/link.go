@@ -10,7 +10,8 @@ import (
 )
 
 // optional lists the parts of the kernel that an image has only if the program
-// imports a package that can use them. Each part registers itself in its init.
+// imports a package that can use them. Each part registers itself in its init,
+// which runs after kernel.Start and before the program's.
 var optional = []struct{ part, neededBy string }{
 	{"kernel/net", "net"},
 }
@@ -32,7 +33,7 @@ import (
 var archive string
 
 //go:linkname stages runtime.kernelStages
-var stages = []string{%q, %q}
+var stages = []string{%q, %q, %q}
 
 func init() { kernel.Start(archive) }
 `
@@ -40,17 +41,19 @@ func init() { kernel.Start(archive) }
 // linkSource returns the file that ties the kernel into one program.
 func linkSource(root *goroot.Root, imports map[string]bool) []byte {
 	var parts strings.Builder
-	all := append(slices.Clone(root.Imports["kernel"]), goroot.LinkPackage, "embed")
+	var partImports []string
 	for _, o := range optional {
 		if imports[o.neededBy] && root.Imports[o.part] != nil {
 			fmt.Fprintf(&parts, "\t_ %q\n", source.Module+"/"+o.part)
-			all = append(all, root.Imports[o.part]...)
+			partImports = append(partImports, root.Imports[o.part]...)
 		}
 	}
 	// Package os makes system calls as it is initialised, and the rest of the
-	// kernel imports it, so their table is a stage of its own.
+	// kernel imports it, so their table is a stage of its own. The optional parts
+	// come after kernel.Start, because gVisor asks for entropy in an init function.
+	core := append(slices.Clone(root.Imports["kernel"]), goroot.LinkPackage, "embed")
 	return fmt.Appendf(nil, linkTemplate, source.Module+"/kernel", parts.String(), archiveFile,
-		stage(root.Imports["kernel/syscalls"]), stage(all))
+		stage(root.Imports["kernel/syscalls"]), stage(core), stage(partImports))
 }
 
 func stage(paths []string) string {
