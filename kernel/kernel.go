@@ -4,7 +4,7 @@
 //
 // By the time Start runs, package boot has started Go's runtime on one core, and
 // the kernel's packages have been initialised but not the program's. Start does
-// only what every program needs. The network, the entropy pool and the volumes
+// only what every program needs. The network, the entropy pool and the files
 // start when they are first used, so a program waits for nothing else.
 package kernel
 
@@ -28,7 +28,8 @@ import (
 func Start(archive string) {
 	boot.Mark("runtime")
 	boot.Discover()
-	goos.SetMachine(trap.Cores(), usableMemory())
+	memory := usableMemory()
+	goos.SetMachine(trap.Cores(), memory)
 	boot.Mark("cores")
 
 	console.Start()
@@ -38,6 +39,9 @@ func Start(archive string) {
 	syscalls.Random = entropy.Read
 	power.Start()
 	boot.Mark("services")
+
+	startFiles(archive, memory)
+	boot.Mark("files")
 
 	if verbose, _ := boot.Option(wire.OptionVerbose); verbose == "1" {
 		printTimeline()

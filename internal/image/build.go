@@ -96,6 +96,8 @@ func Prepare(ctx context.Context, c Config, forTest bool) (_ *Toolchain, err err
 		return nil, cmp.Or(t.BlameCgo(ctx), err)
 	}
 
+	imports.hasFiles = len(c.Archive) > 0
+
 	// Every test binary imports testdeps, and nothing in the kernel does.
 	importer, name := filepath.Join(t.Root.Dir, "src", "testing", "internal", "testdeps", importerFile), "testdeps"
 	if !forTest {

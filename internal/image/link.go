@@ -12,8 +12,28 @@ import (
 // optional lists the parts of the kernel that an image has only if the program
 // imports a package that can use them. Each part registers itself in its init,
 // which runs after kernel.Start and before the program's.
-var optional = []struct{ part, neededBy string }{
-	{"kernel/net", "net"},
+var optional = []struct {
+	part   string
+	needed func(program) bool
+	early  bool // kernel.Start uses it, so its init runs before
+}{
+	{"kernel/net", func(p program) bool { return p.all["net"] }, false},
+	{"kernel/fs/roots", func(p program) bool { return p.all["crypto/x509"] }, false},
+	{"kernel/fs/zones", func(p program) bool { return p.all["log"] || p.all["log/slog"] || p.direct["time"] }, false},
+	{"kernel/fs/unpack", program.opensFiles, true},
+}
+
+// A program is what decides which parts its image has.
+type program struct {
+	all      map[string]bool // the packages that it links
+	direct   map[string]bool // those that it imports other than through the standard library
+	hasFiles bool            // built in
+}
+
+// opensFiles looks past the mere presence of os, which even fmt imports.
+func (p program) opensFiles() bool {
+	return p.hasFiles || p.direct["os"] || p.direct["syscall"] ||
+		p.all["net"] || p.all["path/filepath"] || p.all["io/ioutil"] || p.all["os/user"]
 }
 
 const archiveFile = "root.cpio"
@@ -39,19 +59,22 @@ func init() { kernel.Start(archive) }
 `
 
 // linkSource returns the file that ties the kernel into one program.
-func linkSource(root *goroot.Root, imports map[string]bool) []byte {
+func linkSource(root *goroot.Root, p program) []byte {
 	var parts strings.Builder
 	var partImports []string
+	core := append(slices.Clone(root.Imports["kernel"]), goroot.LinkPackage, "embed")
 	for _, o := range optional {
-		if imports[o.neededBy] && root.Imports[o.part] != nil {
+		if o.needed(p) && root.Imports[o.part] != nil {
 			fmt.Fprintf(&parts, "\t_ %q\n", source.Module+"/"+o.part)
 			partImports = append(partImports, root.Imports[o.part]...)
+			if o.early {
+				core = append(core, root.Imports[o.part]...)
+			}
 		}
 	}
 	// Package os makes system calls as it is initialised, and the rest of the
 	// kernel imports it, so their table is a stage of its own. The optional parts
 	// come after kernel.Start, because gVisor asks for entropy in an init function.
-	core := append(slices.Clone(root.Imports["kernel"]), goroot.LinkPackage, "embed")
 	return fmt.Appendf(nil, linkTemplate, source.Module+"/kernel", parts.String(), archiveFile,
 		stage(root.Imports["kernel/syscalls"]), stage(core), stage(partImports))
 }

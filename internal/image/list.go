@@ -15,14 +15,14 @@ import (
 
 // A listed package is what go list says of it.
 type listed struct {
-	ImportPath, Name, Dir string
-	Standard, DepOnly     bool
-	GoFiles, CgoFiles     []string
+	ImportPath, Name, Dir      string
+	Standard, DepOnly          bool
+	GoFiles, CgoFiles, Imports []string
 }
 
 // list runs go list with the build's flags, and with env added to its own.
 func (t *Toolchain) list(ctx context.Context, env []string, args ...string) ([]listed, error) {
-	cmd := t.Command(ctx, "list", append([]string{"-json=ImportPath,Name,Dir,Standard,DepOnly,GoFiles,CgoFiles"}, args...)...)
+	cmd := t.Command(ctx, "list", append([]string{"-json=ImportPath,Name,Dir,Standard,DepOnly,GoFiles,CgoFiles,Imports"}, args...)...)
 	cmd.Args = slices.DeleteFunc(cmd.Args, func(arg string) bool { return arg == "-json=true" })
 	cmd.Env = append(cmd.Env, env...)
 	out, err := cmd.Output()
@@ -43,31 +43,36 @@ func (t *Toolchain) list(ctx context.Context, env []string, args ...string) ([]l
 }
 
 // imports returns all packages that the program imports, and main's directory.
-func (t *Toolchain) imports(ctx context.Context, forTest bool) (imports map[string]bool, mainDir string, err error) {
+func (t *Toolchain) imports(ctx context.Context, forTest bool) (imports program, mainDir string, err error) {
 	args := []string{"-deps"}
 	if forTest {
 		args = append(args, "-test", "-e") // go test reports what is wrong, package by package
 	}
 	packages, err := t.list(ctx, nil, append(args, t.Packages...)...)
 	if err != nil {
-		return nil, "", err
+		return imports, "", err
 	}
-	imports = map[string]bool{}
+	imports = program{all: map[string]bool{}, direct: map[string]bool{}}
 	for _, p := range packages {
 		path, _, _ := strings.Cut(p.ImportPath, " ") // a test's variant of a package is "path [test]"
-		imports[path] = true
+		imports.all[path] = true
+		if !p.Standard || !p.DepOnly {
+			for _, imported := range p.Imports {
+				imports.direct[imported] = true
+			}
+		}
 		switch {
 		case p.DepOnly || forTest:
 		case p.Name != "main":
-			return nil, "", fmt.Errorf("package %s is not a main package: an image needs a program with func main", path)
+			return imports, "", fmt.Errorf("package %s is not a main package: an image needs a program with func main", path)
 		case mainDir != "":
-			return nil, "", errors.New("an image holds one program: name a single main package")
+			return imports, "", errors.New("an image holds one program: name a single main package")
 		default:
 			mainDir = p.Dir
 		}
 	}
 	if mainDir == "" && !forTest {
-		return nil, "", fmt.Errorf("%s matches no package", strings.Join(t.Packages, " "))
+		return imports, "", fmt.Errorf("%s matches no package", strings.Join(t.Packages, " "))
 	}
 	return imports, mainDir, nil
 }

@@ -3,7 +3,6 @@
 package net
 
 import (
-	"runtime/goos"
 	"strconv"
 	"sync"
 	"syscall"
@@ -16,6 +15,7 @@ import (
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/net/link"
 	"github.com/yolk-go/yolk/kernel/net/socket"
+	"github.com/yolk-go/yolk/kernel/syscalls"
 	"golang.org/x/sys/unix"
 )
 
@@ -28,7 +28,7 @@ func init() {
 	get := sync.OnceValue(func() *network {
 		memory, _ := mm.Usage()
 		n := newNetwork(machine{openCard, settings, int(memory), warn})
-		goos.BeforeExit = n.drain
+		syscalls.AtExit(n.drain)
 		return n
 	})
 	openInet := func(k socket.Kind) (socket.Socket, error) { return get().openInet(k) }

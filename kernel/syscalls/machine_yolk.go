@@ -5,6 +5,7 @@ package syscalls
 import (
 	"runtime"
 	"runtime/goos"
+	"sync"
 	"time"
 	"unsafe"
 
@@ -24,8 +25,34 @@ func init() {
 	goos.PollOpen = pollOpen
 	goos.PollClose = file.Unwatch
 	goos.RawSyscall = answerInstruction
+	goos.BeforeExit = finish
 	if value, _ := boot.Option(wire.OptionStrace); value == "1" {
 		Trace = func(line []byte) { goos.Write(2, line) }
+	}
+}
+
+var atExit struct {
+	sync.Mutex
+	tasks []func()
+}
+
+// AtExit has task run when the program ends, unless it crashes.
+func AtExit(task func()) {
+	atExit.Lock()
+	defer atExit.Unlock()
+	atExit.tasks = append(atExit.tasks, task)
+}
+
+// finish does what Linux would go on doing after the process had ended.
+func finish() {
+	if err := space.Flush(); err != nil {
+		goos.Write(2, []byte("yolk: cannot write a mapped file to its volume: "+err.Error()+"\n"))
+	}
+	atExit.Lock()
+	tasks := atExit.tasks
+	atExit.Unlock()
+	for _, task := range tasks {
+		task()
 	}
 }
 

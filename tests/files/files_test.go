@@ -79,7 +79,7 @@ func TestVolumes(t *testing.T) {
 		if got := harness.Output(t, c); got != want {
 			t.Errorf("got\n%swant\n%s", got, want)
 		}
-		for name, want := range map[string][]byte{"/copy": large, "/mapped": []byte("mapped")} {
+		for name, want := range map[string][]byte{"/copy": large, "/mapped": []byte("mapped"), "/left": []byte("left")} {
 			if got, err := os.ReadFile(shared + name); !bytes.HasPrefix(got, want) {
 				t.Errorf("%s is wrong on the host: %v", name, err)
 			}

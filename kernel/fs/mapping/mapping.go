@@ -294,6 +294,18 @@ func (s *Space) Sync(addr, size uintptr) error {
 	})
 }
 
+// Flush hands what was written to any mapping to the home of its file.
+func (s *Space) Flush() (err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, r := range s.regions {
+		if r.view != nil {
+			err = cmp.Or(err, r.view.Flush(r.start, r.end))
+		}
+	}
+	return err
+}
+
 // Discard gives up the private contents of a range, as MADV_DONTNEED does.
 func (s *Space) Discard(addr, size uintptr) error {
 	return s.each(addr, size, func(r region) error {

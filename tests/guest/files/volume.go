@@ -53,6 +53,11 @@ func volume(dir string) {
 	equal(must(os.ReadFile(dir+"/log")), bytes.Repeat([]byte("line\n"), writers*lines))
 	equal(len(must(os.ReadDir(dir+"/many"))), writers*lines)
 	ok(must(os.Open(dir)).Sync())
+
+	// Only the program's end will write this back.
+	ok(os.WriteFile(dir+"/left", []byte("...."), 0o644))
+	left := must(os.OpenFile(dir+"/left", os.O_RDWR, 0))
+	copy(must(syscall.Mmap(int(left.Fd()), 0, 4, readWrite, syscall.MAP_SHARED)), "left")
 }
 
 // readOnly tries to change dir/file. The kernel passes each attempt to the host.

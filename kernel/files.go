@@ -1,0 +1,86 @@
+//go:build yolk
+
+package kernel
+
+import (
+	"os"
+	"path"
+	"slices"
+	"strings"
+	"unsafe"
+
+	"github.com/yolk-go/yolk/drivers/virtio"
+	"github.com/yolk-go/yolk/internal/wire"
+	"github.com/yolk-go/yolk/kernel/boot"
+	"github.com/yolk-go/yolk/kernel/devices"
+	"github.com/yolk-go/yolk/kernel/fs"
+	"github.com/yolk-go/yolk/kernel/fs/volume"
+)
+
+// startFiles lays out the files that the program starts with: the image's, the
+// initrd's over those, and the volumes over both. With none, it does no work.
+func startFiles(archive string, memory uintptr) {
+	fs.Capacity = int64(memory / 2)
+	fs.Executable = path.Join("/", path.Base(os.Args[0]))
+	unpack("image's archive", unsafe.Slice(unsafe.StringData(archive), len(archive)))
+	unpack("initrd", boot.Initrd())
+	mountVolumes(boot.Options(wire.OptionVolume))
+	if name, ok := boot.Option(wire.OptionDir); ok {
+		dir, err := fs.Root().MakeAll(name)
+		if err != nil {
+			fail("cannot start in %s: %v", name, err)
+		}
+		fs.Root().Chdir(dir)
+	}
+}
+
+func unpack(what string, archive []byte) {
+	if len(archive) == 0 {
+		return
+	}
+	if fs.Unpack == nil {
+		fail(`this image cannot read an initrd, as its program opens no files: import "os" in it`)
+	}
+	if err := fs.Unpack(fs.Root(), archive); err != nil {
+		fail("cannot unpack the %s: %v", what, err)
+	}
+}
+
+func mountVolumes(options []string) {
+	if len(options) == 0 {
+		return
+	}
+	servers := map[string]*virtio.NineP{}
+	for _, transport := range devices.Find(virtio.Kind9P) {
+		server, err := virtio.Open9P(transport)
+		if err != nil {
+			fail("cannot start a volume: %v", err)
+		}
+		servers[server.Tag] = server
+	}
+	var volumes [][]string
+	for _, option := range options {
+		fields := strings.SplitN(option, ":", 3)
+		if len(fields) < 3 || fields[1] != "ro" && fields[1] != "rw" || !path.IsAbs(fields[2]) {
+			fail("%s=%s: want TAG:ro:/DIR or TAG:rw:/DIR", wire.OptionVolume, option)
+		}
+		fields[2] = path.Clean(fields[2])
+		volumes = append(volumes, fields)
+	}
+	// A volume must be there before another is mounted inside it.
+	slices.SortStableFunc(volumes, func(a, b []string) int { return len(a[2]) - len(b[2]) })
+	for _, fields := range volumes {
+		tag, readOnly, dir := fields[0], fields[1] == "ro", fields[2]
+		server := servers[tag]
+		switch {
+		case dir == "/":
+			fail("volume %s cannot replace the root: choose a directory below it", tag)
+		case server == nil:
+			fail("no unused virtio-9p device has the mount tag %q", tag)
+		}
+		delete(servers, tag) // A second session would end the first.
+		if err := volume.Mount(fs.Root(), dir, server, virtio.Max9PMessage, readOnly); err != nil {
+			fail("cannot mount volume %s on %s: %v", tag, dir, err)
+		}
+	}
+}
