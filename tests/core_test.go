@@ -85,7 +85,7 @@ func TestDeathsAreNamed(t *testing.T) {
 		{"recursion", 2, []string{"fatal error: stack overflow", "main.recurse"}},
 		{"deadlock", 2, []string{"all goroutines are asleep"}},
 		{"write-code", 2, []string{"write to code", "main.writeToCode"}},
-		{"jump-data", 2, []string{"jump into data", "main.jumpTo"}},
+		{"jump-data", 2, []string{"jump into data", "faults.go:"}},
 		{"illegal", 2, []string{"SIGILL: illegal instruction", "PC=0x"}},
 		{"memory", 2, []string{"out of memory"}},
 		{"system-stack", 2, []string{"morestack on g0"}},
@@ -121,7 +121,7 @@ func TestUnfitMachinesAreNamed(t *testing.T) {
 	}
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		c := coreGuest(t, arch, 1)
-		c.Memory = 14 << 20
+		c.Memory = 16 << 20
 		refuses(t, c, "too little RAM")
 		if arch == "amd64" {
 			c.Memory, c.CPU = 0, "qemu32"
@@ -134,7 +134,7 @@ func TestMemoryIsReused(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		passCore(t, coreGuest(t, arch, 4, "reuse"))
 		c := coreGuest(t, arch, 2, "churn")
-		c.Memory = 64 << 20
+		c.Memory = 128 << 20
 		passCore(t, c)
 	})
 }

@@ -113,6 +113,13 @@ func addPVHNote(file []byte, parsed *elf.File) ([]byte, error) {
 		return nil, err
 	}
 	for i, p := range parsed.Progs {
+		if p.Type == elf.PT_LOAD {
+			const sizeField = 40
+			entry := file[header.Phoff+uint64(i)*uint64(header.Phentsize):]
+			binary.LittleEndian.PutUint64(entry[sizeField:], loadedSize(p, parsed))
+		}
+	}
+	for i, p := range parsed.Progs {
 		if p.Type != elf.PT_NOTE && p.Type != elf.PT_GNU_STACK {
 			continue
 		}
@@ -125,6 +132,17 @@ func addPVHNote(file []byte, parsed *elf.File) ([]byte, error) {
 		return binary.Append(file, binary.LittleEndian, note)
 	}
 	return nil, errors.New("it has no program header to spare for the PVH note")
+}
+
+// loadedSize is how much RAM the loader is to set aside for a segment. It leaves
+// out the end of the BSS, where the linker puts the largest variables: the kernel
+// gives those frames as they are used.
+func loadedSize(p *elf.Prog, parsed *elf.File) uint64 {
+	const smallVariables = 512 << 10
+	if bss := parsed.Section(".noptrbss"); bss != nil && bss.Addr-p.Vaddr < p.Memsz {
+		return min(p.Memsz, bss.Addr-p.Vaddr+smallVariables)
+	}
+	return p.Memsz
 }
 
 // addLinuxHeader puts a page in front that makes loaders take the file for a
@@ -140,7 +158,7 @@ func addLinuxHeader(file []byte, parsed *elf.File) ([]byte, error) {
 		if p.Vaddr != armLinkAddress+p.Off {
 			return nil, errors.New("it is not linked where the machine loads it: leave -T and -R out of -ldflags")
 		}
-		size = max(size, p.Off+p.Memsz)
+		size = max(size, p.Off+loadedSize(p, parsed))
 	}
 	const (
 		start      = armLinkAddress - pageSize

@@ -31,7 +31,14 @@ var (
 	bootG     [128]uintptr
 )
 
-const bootStackSize = 16 << 10
+// The linker sorts variables by size, and none that the kernel needs before it can
+// take a page fault is larger than bootStack. So only the BSS up to the end of
+// that has to be in RAM from the start. The rest is 32 MiB in any program that
+// links crypto/rand, and is hardly ever touched.
+const bootStackSize = 64 << 10
+
+// window is how the boot tables find their entry for mm.Window.
+const window = mm.Window
 
 // What the loader said. It does not change once the runtime has started.
 var (
@@ -48,7 +55,7 @@ func start(loader uintptr) {
 		die(problem)
 	}
 	if info.Initrd.End > info.Initrd.Start {
-		initrd = cpu.Bytes(info.Initrd.Start, info.Initrd.End-info.Initrd.Start)
+		initrd = cpu.Bytes(mm.Window+info.Initrd.Start, info.Initrd.End-info.Initrd.Start)
 	}
 	var problem string
 	if initrd, problem = words.Parse(info.CommandLine, initrd); problem != "" {
@@ -75,9 +82,12 @@ func startMemory() {
 	}
 	inUse := [...]mm.Range{mm.Range(info.Initrd), mm.Range(info.Tables), bootMemory}
 	var segments [4]mm.Segment
+	image := imageSegments(segments[:0])
+	data := &image[len(image)-1]
+	data.Range = mm.Range{Start: data.Start, End: uintptr(unsafe.Pointer(&bootStack)) + bootStackSize}.Outer()
 
 	const least = 8 << 20 // for the runtime to get as far as its own complaint
-	if !mm.Init(ram[:info.Banks], inUse[:], imageSegments(segments[:0])) {
+	if !mm.Init(ram[:info.Banks], inUse[:], image, mm.Range{Start: data.End, End: imageEnd()}) {
 		die("too little RAM to boot")
 	}
 	mm.Activate()
@@ -172,4 +182,5 @@ func die(problem string) {
 }
 
 func textStart() uintptr
+func imageEnd() uintptr
 func runtimeEntry() uintptr

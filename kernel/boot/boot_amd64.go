@@ -7,7 +7,6 @@ import (
 
 	"github.com/usbarmory/tamago/soc/intel/uart"
 
-	"github.com/yolk-go/yolk/kernel/boot/handoff"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/trap"
@@ -44,18 +43,12 @@ var bootMemory = mm.Range{End: bootEnd}
 var bootTLS [2]uintptr
 
 func readHandoff(loader uintptr) (problem string) {
-	problem = info.ReadPVH(loader, func(addr, size uintptr) []byte {
+	return info.ReadPVH(loader, func(addr, size uintptr) []byte {
 		if addr == 0 || addr+size < addr || addr+size > 4<<30 {
 			return nil
 		}
-		return cpu.Bytes(addr, size)
+		return cpu.Bytes(mm.Window+addr, size)
 	})
-	// Leaving the first megabyte unmapped catches more stray pointers.
-	for i := range info.RAM[:info.Banks] {
-		r := &info.RAM[i]
-		*r = handoff.Range{Start: max(r.Start, bootTables), End: max(r.End, bootTables)}
-	}
-	return problem
 }
 
 func capabilities() uintptr { return 0 } // Go asks the CPU itself
@@ -85,7 +78,7 @@ func startCores(apicIDs []uint32) {
 	t := cpu.At[trampoline](mm.MapDevice(trampolinePage, unsafe.Sizeof(trampoline{})))
 	t.code = [len(t.code)]byte([]byte(trampolineCode))
 	t.entry, t.cs = [2]uint16{uint16(otherEntry()), uint16(otherEntry() >> 16)}, 8
-	t.gdt = *cpu.At[[3]uint16](bootGDTPointer)
+	t.gdt = *cpu.At[[3]uint16](mm.Window + bootGDTPointer)
 	for _, id := range apicIDs {
 		if id != trap.FirstAPICID() && trap.Cores() < cpu.MaxCores {
 			addCore(func() bool {

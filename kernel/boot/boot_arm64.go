@@ -27,8 +27,8 @@ var bootTables [3 * mm.PageSize]byte
 var bootMemory mm.Range
 
 func readHandoff(tree uintptr) (problem string) {
-	size := handoff.TreeSize(cpu.Bytes(tree, 8))
-	problem = info.ReadTree(cpu.Bytes(tree, size))
+	size := handoff.TreeSize(cpu.Bytes(mm.Window+tree, 8))
+	problem = info.ReadTree(cpu.Bytes(mm.Window+tree, size))
 	info.Tables = handoff.Range{Start: tree, End: tree + size}
 	return problem
 }

@@ -28,9 +28,10 @@ TEXT _rt0_amd64_linux(SB), NOSPLIT|NOFRAME, $0
 	XORL	AX, AX
 	REP; STOSL
 
-	// One root entry, four for the gigabytes, and 2048 large pages.
+	// Two root entries, one for the window, share 4 GiB of large pages.
 	MOVL	$const_bootTables, DI
 	MOVL	$(const_bootTables+0x1000+PRESENT_WRITABLE), 0(DI)
+	MOVL	$(const_bootTables+0x1000+PRESENT_WRITABLE), ((const_window>>39)*8)(DI)
 	MOVL	$(const_bootTables+0x2000+PRESENT_WRITABLE), 0x1000(DI)
 	MOVL	$(const_bootTables+0x3000+PRESENT_WRITABLE), 0x1008(DI)
 	MOVL	$(const_bootTables+0x4000+PRESENT_WRITABLE), 0x1010(DI)
@@ -63,6 +64,15 @@ page:
 	// A far return to the next instruction loads the 64-bit code segment.
 	BYTE $0x6a; BYTE $8	// PUSH $8
 	CALL	farReturn<>(SB)
+
+	// The loader is not told of all the BSS.
+	MOVQ	$runtime·noptrbss(SB), DI
+	MOVQ	$·bootStack+(const_bootStackSize+4095)(SB), CX
+	ANDQ	$~4095, CX
+	SUBQ	DI, CX
+	SHRQ	$3, CX
+	XORL	AX, AX
+	REP; STOSQ
 
 	MOVL	SI, SI
 	MOVQ	$·start(SB), R8
@@ -102,9 +112,9 @@ TEXT runGo<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 
 // With no interrupt table, an exception is a triple fault.
 TEXT ·reset(SB), NOSPLIT|NOFRAME, $0
-	MOVL	$const_bootGDT, AX	// starts with zeros
-	MOVL	$0, 0(AX)
-	LIDT	0(AX)
+	BYTE $0x6a; BYTE $0	// PUSH $0, in either mode
+	BYTE $0x6a; BYTE $0
+	LIDT	0(SP)
 	UNDEF
 
 TEXT ·otherEntry(SB), NOSPLIT, $0-8
@@ -114,6 +124,11 @@ TEXT ·otherEntry(SB), NOSPLIT, $0-8
 
 TEXT ·textStart(SB), NOSPLIT, $0-8
 	MOVQ	$runtime·text(SB), AX
+	MOVQ	AX, ret+0(FP)
+	RET
+
+TEXT ·imageEnd(SB), NOSPLIT, $0-8
+	MOVQ	$runtime·end(SB), AX
 	MOVQ	AX, ret+0(FP)
 	RET
 

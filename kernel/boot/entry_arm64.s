@@ -7,6 +7,7 @@
 #define MEMORY_BLOCK 0x701	// accessed, shared, attribute 0
 #define DEVICE_BLOCK 0x0060000000000405	// never executed, accessed, attribute 1
 
+#define BSS_END(r) MOVD $·bootStack+(const_bootStackSize+4095)(SB), r; AND $~4095, r
 #define BOOT_TABLES(r) MOVD $·bootTables+4095(SB), r; AND $~4095, r
 
 // The entry (Linux, Documentation/arch/arm64/booting.rst). The core is at EL1
@@ -14,17 +15,19 @@
 TEXT _rt0_arm64_linux(SB), NOSPLIT|NOFRAME, $0
 	// The loader copies the whole file, so debugging data lies where the BSS is.
 	MOVD	$runtime·bss(SB), R1
-	MOVD	$runtime·end(SB), R2
+	BSS_END(R2)
 zero:
 	STP.P	(ZR, ZR), 16(R1)
 	CMP	R2, R1
 	BLO	zero
 
-	// The first gigabyte holds devices, and the next three RAM.
+	// The first gigabyte holds devices, and the next three RAM. The window shows
+	// the same.
 	BOOT_TABLES(R1)
 	ADD	$4096, R1, R2
 	ORR	$TABLE, R2, R3
 	MOVD	R3, (R1)
+	MOVD	R3, ((const_window>>39)*8)(R1)
 	MOVD	$DEVICE_BLOCK, R3
 	MOVD	R3, 0(R2)
 	MOVD	$(1<<30+MEMORY_BLOCK), R3
@@ -37,7 +40,7 @@ zero:
 
 	// Those stores went past the caches, which may still hold the loader's bytes.
 	MOVD	$runtime·bss(SB), R1
-	MOVD	$runtime·end(SB), R2
+	BSS_END(R2)
 forget:
 	DC	CIVAC, R1
 	ADD	$64, R1
@@ -104,6 +107,11 @@ TEXT ·otherEntry(SB), NOSPLIT, $0-8
 
 TEXT ·textStart(SB), NOSPLIT, $0-8
 	MOVD	$runtime·text(SB), R0
+	MOVD	R0, ret+0(FP)
+	RET
+
+TEXT ·imageEnd(SB), NOSPLIT, $0-8
+	MOVD	$runtime·end(SB), R0
 	MOVD	R0, ret+0(FP)
 	RET
 

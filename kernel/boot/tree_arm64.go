@@ -75,7 +75,7 @@ func mapRegion(n *dt.Node, i int) uintptr {
 }
 
 func discover() (err error) {
-	Machine.Tree, err = dt.ReadFDT(bytes.NewReader(cpu.Bytes(info.Tables.Start, info.Tables.End-info.Tables.Start)))
+	Machine.Tree, err = dt.ReadFDT(bytes.NewReader(cpu.Bytes(mm.Window+info.Tables.Start, info.Tables.End-info.Tables.Start)))
 	if err != nil {
 		return errors.New("bad device tree: " + err.Error())
 	}

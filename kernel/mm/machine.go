@@ -36,12 +36,18 @@ var (
 	OutOfMemory func()
 )
 
-// lowSpace is kept for devices, which are mapped at their physical addresses.
-const lowSpace = 4 << 30
+const (
+	// Window is where physical address 0 shows. The boot tables have it too.
+	Window = 0x7e00_0000_0000
 
-// Init builds the page tables, for Activate to switch to. The ranges in use lie in
-// RAM and stay mapped. It returns false if there is too little RAM.
-func Init(ram, inUse []Range, image []Segment) bool {
+	// lowSpace is kept for what is mapped at its physical address.
+	lowSpace = 4 << 30
+)
+
+// Init builds the page tables, for Activate to switch to. The image's
+// segments are in RAM at their addresses, and sparse is the rest of its BSS, which
+// gets frames as it is used. Init returns false if there is too little RAM.
+func Init(ram, inUse []Range, image []Segment, sparse Range) bool {
 	top := uintptr(0)
 	for _, r := range ram {
 		top = max(top, r.End)
@@ -50,11 +56,11 @@ func Init(ram, inUse []Range, image []Segment) bool {
 	imageRange := Range{image[0].Start, image[len(image)-1].End}.Outer()
 	words := bitmapWords(top)
 	bitmap := Range{imageRange.End, imageRange.End + words*8}.Outer()
-	if !isVacant(bitmap, ram, inUse) {
+	if !isVacant(Range{imageRange.Start, bitmap.End}, ram, inUse) {
 		return false
 	}
 	frames := &machine.frames
-	frames.isFree = unsafe.Slice(cpu.At[uint64](bitmap.Start), words)
+	frames.isFree = unsafe.Slice(cpu.At[uint64](Window+bitmap.Start), words)
 	clear(frames.isFree)
 	for _, r := range ram {
 		frames.mark(r.inner().Start, r.inner().End, true)
@@ -64,16 +70,18 @@ func Init(ram, inUse []Range, image []Segment) bool {
 	}
 	frames.mark(imageRange.Start, bitmap.End, false)
 
-	machine.flush = flushAll
+	machine.window, machine.flush = Window, flushAll
 	machine.root = machine.newFrame(0)
-	ok := machine.root != 0 && machine.protect(0, max(roundUp(top), lowSpace), None)
+	ok := machine.root != 0 && machine.protect(0, lowSpace, None) &&
+		machine.protect(Window, spaceEnd, None) &&
+		machine.protect(sparse.Start, roundUp(sparse.End), Read|Write)
 	for _, s := range image {
 		r := s.Outer()
 		ok = ok && machine.place(r.Start, r.End, r.Start, s.Prot, false)
 	}
 	for _, r := range ram {
 		r = r.inner()
-		ok = ok && machine.place(r.Start, r.End, r.Start, Read|Write, false)
+		ok = ok && machine.place(Window+r.Start, Window+r.End, r.Start, Read|Write, false)
 	}
 	return ok
 }
@@ -193,8 +201,8 @@ func Fault(addr uintptr, access Prot) Outcome {
 	return outcome
 }
 
-// Frames returns zeroed, physically contiguous memory that is mapped at its
-// physical address and never freed, or 0.
+// Frames returns zeroed, physically contiguous memory, in the window, or 0. It is
+// never freed.
 //
 //go:nosplit
 func Frames(size uintptr) (addr uintptr) {
@@ -209,9 +217,9 @@ func Frames(size uintptr) (addr uintptr) {
 		}
 		lock.Unlock()
 		if run != 0 {
-			clear(cpu.Bytes(run, size))
+			addr = Window + run
+			clear(cpu.Bytes(addr, size))
 		}
-		addr = run
 	})
 	return addr
 }
@@ -222,7 +230,7 @@ func DMA(size int) (mem []byte, phys uint64, err error) {
 	if addr == 0 {
 		return nil, 0, noMemory{}
 	}
-	return cpu.Bytes(addr, uintptr(size)), uint64(addr), nil
+	return cpu.Bytes(addr, uintptr(size)), uint64(addr - Window), nil
 }
 
 // Stack returns the top of a new stack that cannot fault, except on the guard
@@ -238,24 +246,27 @@ func Stack(size uintptr) uintptr {
 
 // MapDevice maps registers, uncached, and returns their address. Below 4 GiB
 // that is the physical one.
-func MapDevice(phys, size uintptr) uintptr { return mapPhysical(phys, size, Read|Write, true) }
-
-// MapFirmware is MapDevice for tables that the firmware left in memory.
-func MapFirmware(phys, size uintptr) []byte {
-	return cpu.Bytes(mapPhysical(phys, size, Read, false), size)
+func MapDevice(phys, size uintptr) uintptr {
+	r, addr := Range{phys, phys + size}.Outer(), phys
+	if r.End > lowSpace || r.Start == 0 {
+		addr = Reserve(0, r.End-r.Start) + phys%PageSize
+	}
+	mapPhysical(addr, phys, size, Read|Write, true)
+	return addr
 }
 
-func mapPhysical(phys, size uintptr, prot Prot, device bool) uintptr {
-	r := Range{phys, phys + size}.Outer()
-	addr := r.Start
-	if r.End > lowSpace || addr == 0 {
-		addr = Reserve(0, r.End-r.Start)
-	}
+// MapFirmware returns memory that the firmware has kept for its tables.
+func MapFirmware(phys, size uintptr) []byte {
+	mapPhysical(Window+phys, phys, size, Read, false)
+	return cpu.Bytes(Window+phys, size)
+}
+
+func mapPhysical(addr, phys, size uintptr, prot Prot, device bool) {
+	r := Range{addr, addr + size}.Outer()
 	trap.Call(func() {
 		lock.Lock()
-		unlock(machine.place(addr, addr+r.End-r.Start, r.Start, prot, device))
+		unlock(machine.place(r.Start, r.End, phys&^(PageSize-1), prot, device))
 	})
-	return addr + phys - r.Start
 }
 
 // Usage returns how many bytes of RAM there are, and how many are free.

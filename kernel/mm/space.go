@@ -6,8 +6,9 @@
 // only when a page is first used. A separate list of regions, as in Linux,
 // would need a heap, and the heap is built on this package.
 //
-// RAM is also mapped at its physical address, in large pages. That is how the
-// kernel reaches page tables, DMA memory and its own image.
+// All of RAM also shows in a window of large pages, through which the kernel
+// reaches page tables and DMA memory. Only the image and devices are mapped at
+// their physical addresses.
 package mm
 
 import (

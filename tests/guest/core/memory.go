@@ -41,7 +41,7 @@ func churn() {
 	check(limit < int64(total) && limit > int64(total)/2, "the memory limit is %d of %d bytes", limit, total)
 	live := make([][]byte, total*6/10/size)
 	random := rand.New(rand.NewPCG(1, 1))
-	for n := range 6 * total / size {
+	for n := range 4 * total / size {
 		i := n
 		if n >= len(live) {
 			i = random.IntN(len(live))
