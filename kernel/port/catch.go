@@ -28,10 +28,13 @@ func catch(ctx *trap.Context, e trap.Exception) {
 	fault := goos.Exception{Addr: e.Addr, Code: codeFirst}
 	switch e.Kind {
 	case trap.ReadFault, trap.WriteFault, trap.ExecuteFault:
-		if trap.InFaultHandler() || page(e, &fault) != mm.Resolved {
+		if trap.InFaultHandler() {
 			break
 		}
-		return
+		var outcome mm.Outcome
+		if fault, outcome = page(e); outcome == mm.Resolved {
+			return
+		}
 	case trap.SystemCall:
 		rawSyscall(&ctx.Frame)
 		return
@@ -57,7 +60,7 @@ func catch(ctx *trap.Context, e trap.Exception) {
 }
 
 // page tries to resolve a page fault, and otherwise describes it.
-func page(e trap.Exception, fault *goos.Exception) mm.Outcome {
+func page(e trap.Exception) (goos.Exception, mm.Outcome) {
 	access, cause := mm.Read, ""
 	switch e.Kind {
 	case trap.WriteFault:
@@ -66,14 +69,14 @@ func page(e trap.Exception, fault *goos.Exception) mm.Outcome {
 		access, cause = mm.Execute, "jump into data, which is not executable"
 	}
 	outcome := mm.Fault(e.Addr, access)
-	fault.Signal, fault.Code = int(syscall.SIGSEGV), codeUnmapped
+	fault := goos.Exception{Signal: int(syscall.SIGSEGV), Code: codeUnmapped, Addr: e.Addr}
 	switch outcome {
 	case mm.Exhausted:
 		outOfMemory()
 	case mm.Forbidden:
 		fault.Code, fault.Cause = codeForbidden, cause
 	}
-	return outcome
+	return fault, outcome
 }
 
 func rawSyscall(f *trap.Frame) {
