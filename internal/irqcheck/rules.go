@@ -55,8 +55,8 @@ var neverMade = []call{
 	{whole(`.*`), whole(`kernel/trap\.enter`)},
 	{whole(`runtime\.ring`), whole(`runtime\.(sound|selectnbsend)`)},
 
-	// These only take the address, for a thread to go to.
-	{whole(`.*`), whole(`runtime\.(asyncPreempt|sigpanic0?|reportFault)`)},
+	// These only take the address: for a thread to go to, or to label a sample.
+	{whole(`.*`), whole(`runtime\.(asyncPreempt|sigpanic0?|reportFault|_[A-Z]\w+)`)},
 	{whole(`kernel/trap\.\w+PC`), whole(`.*`)},
 
 	// The unwinder prints only before it throws, and an image has no cgo.
