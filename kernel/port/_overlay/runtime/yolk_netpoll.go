@@ -15,7 +15,7 @@ package runtime
 // An idle M always blocks in netpoll, so that an interrupt has someone to wake.
 
 //yolk:replaces netpollinit netpollopen netpollclose netpollBreak netpoll
-//yolk:replaces netpollIsPollDescriptor netpollAnyWaiters checkdead
+//yolk:replaces netpollIsPollDescriptor netpollAnyWaiters
 
 import (
 	"internal/runtime/atomic"
@@ -209,21 +209,3 @@ func blockPoller(delay int64) {
 	atomic.Store(&poller.woken, 0)
 }
 
-// checkdead does not let the poller stand for work, unless a goroutine waits for
-// a descriptor or in a system call.
-func checkdead() {
-	idle := poller.waitsForever && netpollWaiters.Load() == 0 && bellsWaitSince() == 0
-	if idle {
-		sched.nmsys++
-	}
-	stockCheckdead()
-	if idle {
-		sched.nmsys--
-	}
-}
-
-func awaitDevice(wait func()) {
-	netpollAdjustWaiters(1)
-	wait()
-	netpollAdjustWaiters(-1)
-}

@@ -45,6 +45,7 @@ func setMachine(cores int, memory uintptr) {
 	if gogetenv("GOMEMLIMIT") == "" {
 		setMemoryLimit(int64(memory))
 	}
+	usableMemory = uint64(memory)
 	// Runaway recursion should be reported as that, not as a lack of memory.
 	// All the smaller stacks before it may still hold their pages.
 	maxstacksize = min(maxstacksize, memory/2)

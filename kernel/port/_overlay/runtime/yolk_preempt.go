@@ -110,6 +110,9 @@ func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (
 
 	next = min(now+timeSlice.Load(), sample(gp, &context, now, ran))
 	if pp := mp.p.ptr(); pp != nil {
+		if mp.curg != nil {
+			pp.running = true // exitsyscall takes a P without calling execute
+		}
 		cause, due := pp.nextPreemption(now)
 		if due > now {
 			next = min(next, due)
@@ -131,7 +134,8 @@ func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (
 }
 
 func wantsRetry(mp *m) bool {
-	return mp.curg != nil && debug.asyncpreemptoff == 0 && wantAsyncPreempt(mp.curg)
+	gp := mp.curg // the alarm may have come while it and mp are being linked or parted
+	return gp != nil && gp.m == mp && debug.asyncpreemptoff == 0 && wantAsyncPreempt(gp)
 }
 
 // nextPreemption returns when the P's goroutine has to give way, and why.
