@@ -18,7 +18,7 @@ func onStack(unsafe.Pointer) bool { return true }
 
 func exit(status int)         { unix.Exit(status) }
 func deliver(signal int)      { unix.Kill(unix.Getpid(), unix.Signal(signal)) }
-func threadID() int           { return unix.Gettid() - unix.Getpid() }
+func threadID() int           { return unix.Gettid() }
 func uptime() time.Duration   { return hostClock(unix.CLOCK_MONOTONIC) }
 func busyTime() time.Duration { return hostClock(unix.CLOCK_PROCESS_CPUTIME_ID) }
 

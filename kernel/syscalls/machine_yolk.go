@@ -14,6 +14,7 @@ import (
 	"github.com/yolk-go/yolk/kernel/file"
 	"github.com/yolk-go/yolk/kernel/fs"
 	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/threads"
 	"golang.org/x/sys/unix"
 )
 
@@ -78,7 +79,7 @@ func answerInstruction(number, arg uintptr) (result, errno uintptr) {
 	case unix.SYS_GETPID:
 		return pid, 0
 	case unix.SYS_GETTID:
-		return pid + uintptr(goos.ThreadID()), 0
+		return uintptr(threadID()), 0
 	case unix.SYS_GETUID, unix.SYS_GETEUID, unix.SYS_GETGID, unix.SYS_GETEGID, unix.SYS_GETPPID:
 		return 0, 0
 	case unix.SYS_UMASK:
@@ -105,7 +106,7 @@ func (earlyStream) Stat() (unix.Stat_t, error) { return file.Anonymous(unix.S_IF
 func onStack(p unsafe.Pointer) bool { return goos.OnStack(p) }
 func exit(status int)               { goos.Exit(status, 0) }
 func deliver(signal int)            { goos.Signal(signal) }
-func threadID() int                 { return goos.ThreadID() }
+func threadID() int                 { return threads.ID() }
 func uptime() time.Duration         { return time.Duration(goos.Nanotime()) }
 
 func busyTime() (total time.Duration) {

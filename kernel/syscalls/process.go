@@ -36,7 +36,7 @@ func exitGroup(a *Args) (int, error) {
 
 func getpid(*Args) (int, error)  { return pid, nil }
 func getppid(*Args) (int, error) { return 0, nil }
-func gettid(*Args) (int, error)  { return pid + threadID(), nil }
+func gettid(*Args) (int, error)  { return threadID(), nil }
 func rootID(*Args) (int, error)  { return 0, nil }
 func umask(a *Args) (int, error) { return int(fs.SetUmask(uint32(a.Int(0)))), nil }
 

@@ -14,8 +14,11 @@ import (
 )
 
 type (
-	machineThread struct{ trap.Context }
-	notInHeap     = goos.NotInHeap
+	machineThread struct {
+		trap.Context
+		id int
+	}
+	notInHeap = goos.NotInHeap
 )
 
 // A thread fills one frame, which aligns its context as the hardware needs.
@@ -23,6 +26,7 @@ const _ = mm.PageSize - unsafe.Sizeof(Thread{})
 
 var (
 	machine Scheduler
+	spawned atomic.Int64
 
 	// What the runtime did on each core's alarms. Only that core writes it.
 	preemptions [cpu.MaxCores]goos.Stats
@@ -75,6 +79,7 @@ func Spawn(pc, sp, g, arg0, arg1 uintptr) (ok bool) {
 		}
 		if ok = t != nil; ok {
 			t.Prepare(pc, sp, g, arg0, arg1)
+			t.id = int(spawned.Add(1))
 			machine.Start(here(), t)
 		}
 	})
@@ -97,6 +102,14 @@ func End(gone *uint32) {
 func Self() (t goos.Thread) {
 	trap.Call(func() { t = goos.Thread(unsafe.Pointer(here().Current())) })
 	return t
+}
+
+// ID returns the calling thread's number, counted from 1 in the order of Spawn.
+//
+//go:nosplit
+func ID() (id int) {
+	trap.Call(func() { id = here().Current().id })
+	return id
 }
 
 // Park parks the calling thread if *word is value. It may return early, and in

@@ -113,6 +113,16 @@ func (c *client) clunk(f fid) error {
 	return c.request(tclunk).fid(f).do()
 }
 
+// clone returns a new fid, not open, for the file of another.
+func (c *client) clone(from fid) (fid, error) {
+	to := c.newFid()
+	err := c.request(twalk).fid(from).fid(to).u16(0).do()
+	if err != nil {
+		c.freeFid(to)
+	}
+	return to, err
+}
+
 // walk returns a new fid for the file that names lead to from the root. The
 // qid is the last name's.
 func (c *client) walk(names []string) (fid, qid, error) {
@@ -125,7 +135,8 @@ func (c *client) walk(names []string) (fid, qid, error) {
 			m.str(name)
 		}
 		err := m.send(smallReply, func(r *reply) {
-			for found = int(r.u16()); found > 0 && len(r.bytes) > 0; {
+			found = int(r.u16())
+			for range min(found, maxNames) {
 				last = r.qid()
 			}
 		})

@@ -98,7 +98,7 @@ func (d *dir) Link(name string, target fs.Node) error {
 	return d.with(func(f fid) error {
 		link := func(source fid) error { return d.request(tlink).fid(f).fid(source).str(name).do() }
 		if open, ok := target.(*content); ok {
-			return open.whileNamed(link)
+			return open.byName(link)
 		}
 		return target.(interface{ visit(func(fid) error) error }).visit(link)
 	})

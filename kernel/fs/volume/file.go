@@ -53,9 +53,9 @@ func (v *volume) opened(f fid, err error) (fs.Content, error) {
 
 // A content is an open file.
 //
-// QEMU reads and writes it by descriptor, but finds it by name for all else. So
-// once the name is gone or is another file's, it is described from memory and
-// its attributes cannot be changed.
+// QEMU reads and writes it by descriptor, but for other requests may find it by
+// name; which ones depends on the release. So once the name is gone or is another
+// file's, it may be described from memory, and changing it may fail.
 type content struct {
 	openFid
 	inode uint64
@@ -67,57 +67,60 @@ type content struct {
 
 func (c *content) Kind() uint32 { return unix.S_IFREG }
 
-// refresh asks the server about the file, or returns ESTALE if it cannot tell.
-func (c *content) refresh(f fid) error {
-	st, err := c.getattr(f)
+func isGone(err error) bool { return err == unix.ENOENT || err == unix.ENOTDIR }
+
+func (c *content) Stat() (st unix.Stat_t, err error) {
+	err = c.use(func(f fid) error {
+		st, err = c.getattr(f)
+		return err
+	})
 	c.statMu.Lock()
 	defer c.statMu.Unlock()
-	if err == unix.ENOENT || err == unix.ENOTDIR || err == nil && st.Ino != c.inode {
+	switch {
+	case isGone(err) || err == nil && st.Ino != c.inode:
 		c.lastStat.Nlink = 0
-		return unix.ESTALE
-	}
-	if err == nil {
+	case err != nil:
+		return st, err
+	default:
 		c.lastStat = st
 	}
-	return err
+	return c.lastStat, nil
 }
 
-// whileNamed lends out the fid, unless the server would take it for another file.
-func (c *content) whileNamed(do func(fid) error) error {
+// byName lends out the file's fid for a request that the server may carry out
+// by name, unless the name is now another file's. The caller holds names.
+func (c *content) byName(do func(fid) error) error {
 	return c.use(func(f fid) error {
-		if err := c.refresh(f); err != nil {
+		// A fid that is not open is always looked up by name.
+		named, err := c.clone(f)
+		if err == nil {
+			var st unix.Stat_t
+			st, err = c.getattr(named)
+			if c.clunk(named); err == nil && st.Ino != c.inode {
+				return unix.ESTALE
+			}
+		}
+		if err != nil && !isGone(err) {
 			return err
 		}
 		return do(f)
 	})
 }
 
-func (c *content) Stat() (unix.Stat_t, error) {
-	if err := c.use(c.refresh); err != nil && err != unix.ESTALE {
-		return unix.Stat_t{}, err
-	}
-	c.statMu.Lock()
-	defer c.statMu.Unlock()
-	return c.lastStat, nil
-}
-
 func (c *content) Change(change fs.Change) error {
 	c.names.RLock()
 	defer c.names.RUnlock()
-	return c.whileNamed(func(f fid) error { return c.setattr(f, c.inode, change) })
+	return c.byName(func(f fid) error { return c.setattr(f, c.inode, change) })
 }
 
 // Open opens the file anew, as through /proc/self/fd.
 func (c *content) Open(flags int) (again fs.Content, err error) {
 	c.names.RLock()
 	defer c.names.RUnlock()
-	err = c.whileNamed(func(f fid) error {
-		clone := c.newFid()
-		if err := c.request(twalk).fid(f).fid(clone).u16(0).do(); err != nil {
-			c.freeFid(clone)
-			return err
+	err = c.byName(func(f fid) error {
+		if f, err = c.clone(f); err == nil {
+			again, err = c.open(f, flags)
 		}
-		again, err = c.open(clone, flags)
 		return err
 	})
 	return again, err

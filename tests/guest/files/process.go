@@ -19,6 +19,8 @@ import (
 
 var readInInit, initErr = os.ReadFile("/built/in/main.go")
 
+var threadInInit = unix.Gettid()
+
 // furniture looks for what programs expect to find.
 func furniture(string) {
 	ok(initErr)
@@ -44,6 +46,7 @@ func furniture(string) {
 func process(string) {
 	equal(unix.Getpid(), os.Getpid())
 	equal(unix.Getuid(), 0)
+	equal(threadInInit, os.Getpid())
 	equal(unix.Umask(0o077), 0o022)
 	equal(syscall.Umask(0o022), 0o077)
 	var cores unix.CPUSet
