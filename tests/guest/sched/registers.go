@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"runtime"
+	"strings"
 
 	"github.com/yolk-go/yolk/sched"
 )
@@ -64,6 +65,13 @@ func registers() {
 		in.general[calleeRegister] = uint64(reflect.ValueOf(dwell).Pointer())
 		for _, r := range runtimeRegisters {
 			in.general[r] = 0
+		}
+		// Go code has no use for the upper half of a Y register, and the runtime
+		// saves none, except with GOEXPERIMENT=simd.
+		if runtime.GOARCH == "amd64" && !strings.Contains(runtime.Version(), "simd") {
+			for i := 0; i < len(in.vector); i += 4 {
+				clear(in.vector[i+2 : i+4])
+			}
 		}
 		want := in
 		want.general[argumentRegister] = 0

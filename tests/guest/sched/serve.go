@@ -54,6 +54,7 @@ func hot() {
 	}
 }
 
+//go:noinline
 func contend() {
 	var mu sync.Mutex
 	together(4, func(int) {
