@@ -13,6 +13,7 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/yolk-go/yolk/qemu"
 	"github.com/yolk-go/yolk/tests/harness"
@@ -73,6 +74,7 @@ func (c *client) upload(t *testing.T, size int) {
 
 func echo(c net.Conn, text string) error {
 	got := make([]byte, len(text))
+	c.SetDeadline(time.Now().Add(harness.Timeout / 2))
 	c.Write([]byte(text))
 	if _, err := io.ReadFull(c, got); err != nil || string(got) != text {
 		return fmt.Errorf("the echo of %d bytes is %.20q, %v", len(text), got, err)
@@ -80,20 +82,15 @@ func echo(c net.Conn, text string) error {
 	return nil
 }
 
-func TestForwardedPorts(t *testing.T) {
+func TestForwardedPort(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		g := harness.Start(t, qemu.Config{
 			Image: harness.Image(t, arch, guestDir), Args: []string{"serve"}, CPUs: 2,
-			Ports: []qemu.Port{{Guest: 80}, {Guest: 7, UDP: true}},
+			Ports: []qemu.Port{{Guest: 80}},
 		})
 		c := newClient(g.Addr(80), nil)
 		c.download(t, 64<<20) // asked for before the guest has booted
 		c.upload(t, 64<<20)
-
-		udp, err := net.Dial("udp", g.Ports()[1].HostAddr())
-		check(t, err)
-		defer udp.Close()
-		check(t, echo(udp, strings.Repeat("in fragments", 400)))
 
 		got := c.get(t, "/interfaces")
 		for _, want := range []string{"lo up|loopback|running [127.0.0.1/8 ::1/128]", "eth0 up|broadcast|multicast|running [10.0.2.15/24 fe80::"} {

@@ -18,6 +18,7 @@ import (
 	"github.com/yolk-go/yolk/qemu"
 	"github.com/yolk-go/yolk/tests/harness"
 	"github.com/yolk-go/yolk/tests/network/pattern"
+	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 )
 
@@ -38,6 +39,13 @@ func TestRoughWire(t *testing.T) {
 		g.Await("ready")
 		c := newClient(guestIP+":80", p.dial)
 
+		t.Run("fragments", func(t *testing.T) {
+			addr := fullAddress(guestIP + ":7")
+			conn, err := gonet.DialUDP(p.stack, nil, &addr, header.IPv4ProtocolNumber)
+			check(t, err)
+			defer conn.Close()
+			check(t, echo(conn, strings.Repeat("a long datagram", 1000)))
+		})
 		t.Run("ring indexes wrap", func(t *testing.T) {
 			for p.received.Load() <= 200_000 {
 				c.download(t, 32<<20)
