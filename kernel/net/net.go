@@ -22,6 +22,7 @@ import (
 
 	"github.com/yolk-go/yolk/kernel/net/link"
 	_ "github.com/yolk-go/yolk/kernel/net/secrets"
+	"gvisor.dev/gvisor/pkg/log"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/link/loopback"
@@ -96,6 +97,10 @@ func newNetwork(m machine) *network {
 	}
 	return n
 }
+
+// Netstack logs odd packets, which would let any peer write to the program's
+// standard error. Its packages already hold the logger, so it is changed in place.
+func init() { log.Log().Emitter = &log.MultiEmitter{} }
 
 // must is for calls that fail only if this package has a bug.
 func must(err tcpip.Error) {

@@ -34,7 +34,7 @@ func TestTap(t *testing.T) {
 			t.Skip("needs Debian's iproute2 and dnsmasq-base:", err)
 		}
 	}
-	isolated := &unix.SysProcAttr{Cloneflags: unix.CLONE_NEWNET}
+	isolated := &unix.SysProcAttr{Cloneflags: unix.CLONE_NEWNET, Pdeathsig: unix.SIGKILL}
 	probe := exec.Command("ip", "tuntap", "add", "tap0", "mode", "tap")
 	probe.SysProcAttr = isolated
 	if out, err := probe.CombinedOutput(); err != nil {
