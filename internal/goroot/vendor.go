@@ -80,9 +80,7 @@ func vendor(tree linkTree, p listed) error {
 		}
 	}
 	files := slices.Concat(p.GoFiles, p.SFiles, p.HFiles, p.EmbedFiles)
-	// gVisor's code for checkpoints is never called, but registers itself at
-	// boot and so keeps every type's methods in the image.
-	files = slices.DeleteFunc(files, func(name string) bool { return strings.HasSuffix(name, "_state_autogen.go") })
+	files = slices.DeleteFunc(files, func(name string) bool { return isUnused(path.Join(p.ImportPath, name)) })
 	if len(p.SFiles) > 0 {
 		// TamaGo's assembly includes headers from the directory above.
 		entries, _ := os.ReadDir(filepath.Dir(p.Dir))
@@ -99,7 +97,7 @@ func vendor(tree linkTree, p listed) error {
 		}
 		// gVisor has this directive, which means nothing and is refused in GOROOT.
 		data = bytes.ReplaceAll(data, []byte("\n//go:inline\n"), []byte("\n//\n"))
-		if err := tree.write(path.Join(dir, name), data); err != nil {
+		if err := tree.write(path.Join(dir, name), prune(path.Join(p.ImportPath, name), data)); err != nil {
 			return err
 		}
 	}

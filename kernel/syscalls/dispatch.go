@@ -52,7 +52,22 @@ func Dispatch(number uintptr, a *Args) (result, errno uintptr) {
 	if err == nil {
 		return uintptr(n), 0
 	}
+	if err == unix.EPIPE && raisesSIGPIPE(number, a) {
+		deliver(int(unix.SIGPIPE))
+	}
 	return ^uintptr(0), uintptr(errnoOf(err))
+}
+
+// raisesSIGPIPE reports whether a call's EPIPE comes with the signal. Only
+// os/signal hears it: package os itself ends a program that loses its output.
+func raisesSIGPIPE(number uintptr, a *Args) bool {
+	switch number {
+	case unix.SYS_SENDMSG:
+		return a.Int(2)&unix.MSG_NOSIGNAL == 0
+	case unix.SYS_SENDTO, unix.SYS_SENDMMSG:
+		return a.Int(3)&unix.MSG_NOSIGNAL == 0
+	}
+	return true
 }
 
 var unknownCall Call
