@@ -48,9 +48,9 @@ func TestBridgesAndStrangers(t *testing.T) {
 		c.Extra = strings.Fields(`
 			-device virtio-balloon-pci -device pci-testdev -device virtio-keyboard-pci
 			-device pcie-root-port,id=empty,chassis=1,addr=10.0,multifunction=on
-			-device pcie-root-port,id=port,chassis=2,addr=10.1
+			-device pcie-root-port,id=full,chassis=2,addr=10.1
 			-netdev user,id=net,restrict=on,hostfwd=tcp:127.0.0.1:0-:80
-			-device virtio-net-pci,netdev=net,bus=port,romfile=`)
+			-device virtio-net-pci,netdev=net,bus=full,romfile=`)
 		g := harness.Start(t, c)
 		g.Await("ready")
 		// The row is: TCP[HOST_FORWARD] FD ADDRESS PORT ...
