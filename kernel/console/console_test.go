@@ -55,3 +55,13 @@ func TestInputAsksOnDemand(t *testing.T) {
 		t.Errorf("read %q, with %d requests too many and events %#x", got, len(asked), in.Ready())
 	}
 }
+
+func TestOutputIsOneWay(t *testing.T) {
+	var written bytes.Buffer
+	out := &output{newStream(unix.S_IFIFO), written.Write}
+	out.Write([]byte("text"))
+	_, err := out.Read(make([]byte, 1))
+	if stat, _ := out.Stat(); written.String() != "text" || err != unix.EBADF || stat.Mode != unix.S_IFIFO|0o600 {
+		t.Errorf("wrote %q, read gave %v, mode %o", &written, err, stat.Mode)
+	}
+}

@@ -1,3 +1,5 @@
+//go:build yolk
+
 // Package devices finds the machine's virtio devices, on the MMIO and PCI buses.
 //
 // It looks when first asked, and starts nothing: a device stays in reset until

@@ -67,6 +67,7 @@ func serve() {
 func spin(w http.ResponseWriter, r *http.Request) {
 	for range runtime.GOMAXPROCS(0) + 1 {
 		go func() {
+			//lint:ignore SA5002 the loop is the point
 			for {
 			}
 		}()
