@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 	"gvisor.dev/gvisor/pkg/waiter"
 )
 
@@ -29,6 +30,12 @@ type inet struct {
 	dialErr atomic.Int32
 
 	timestamps atomic.Bool // SO_TIMESTAMP
+
+	// empty says that a stream has nothing to read. A server finds that twice
+	// for each request, and asking netstack is dear. It is set before a read,
+	// under readMu, so the notification of whatever that read misses clears it.
+	empty    atomic.Bool
+	readShut atomic.Bool
 
 	// Netstack takes buffers as interfaces. Keeping these saves an allocation.
 	readMu  sync.Mutex
@@ -82,7 +89,12 @@ func (n *network) newInet(k socket.Kind, ep tcpip.Endpoint, waiters *waiter.Queu
 const allEvents = waiter.EventMask(file.Readable | file.Writable | file.Failed | file.HungUp | file.PeerClosed)
 
 // NotifyEvent is how netstack reports readiness.
-func (s *inet) NotifyEvent(events waiter.EventMask) { s.Queue().Notify(file.Events(events)) }
+func (s *inet) NotifyEvent(events waiter.EventMask) {
+	if events&(waiter.EventIn|waiter.EventErr|waiter.EventHUp) != 0 {
+		s.empty.Store(false)
+	}
+	s.Queue().Notify(file.Events(events))
+}
 
 func (s *inet) Ready() file.Events {
 	switch {
@@ -206,6 +218,7 @@ func (s *inet) Shutdown(read, write bool) error {
 	var flags tcpip.ShutdownFlags
 	if read {
 		flags |= tcpip.ShutdownRead
+		s.readShut.Store(true)
 	}
 	if write {
 		flags |= tcpip.ShutdownWrite
@@ -238,35 +251,42 @@ func (s *inet) Read(p []byte) (int, error) {
 	if len(p) == 0 {
 		return 0, nil
 	}
-	result, err := s.read(p, tcpip.ReadOptions{})
-	return result.Count, err
+	s.readMu.Lock()
+	defer s.readMu.Unlock()
+	if s.empty.Swap(s.stream()) {
+		return 0, unix.EAGAIN
+	}
+	n, err := s.read(p, tcpip.ReadOptions{}, nil)
+	open := tcp.EndpointState(s.ep.State()) == tcp.StateEstablished && !s.readShut.Load()
+	if !open || n >= len(p) || err != nil && err != unix.EAGAIN {
+		s.empty.Store(false)
+	}
+	return min(n, len(p)), err
 }
 
 func (s *inet) Receive(p []byte, peek bool) (n int, m socket.Message, err error) {
-	result, err := s.read(p, tcpip.ReadOptions{Peek: peek, NeedRemoteAddr: !s.stream()})
-	if err == nil && result.RemoteAddr.Addr.Len() > 0 {
-		m.Address, m.Control = s.fromFull(result.RemoteAddr), s.receivedControl(&result.ControlMessages)
-	}
-	return result.Total, m, err
+	s.readMu.Lock()
+	defer s.readMu.Unlock()
+	n, err = s.read(p, tcpip.ReadOptions{Peek: peek, NeedRemoteAddr: !s.stream()}, &m)
+	return n, m, err
 }
 
-func (s *inet) read(p []byte, options tcpip.ReadOptions) (tcpip.ReadResult, error) {
-	s.readMu.Lock()
+// read needs readMu. It fills in m if the options ask for the sender.
+func (s *inet) read(p []byte, options tcpip.ReadOptions, m *socket.Message) (int, error) {
 	s.sink = p
 	result, err := s.ep.Read(&s.sink, options)
 	s.sink = nil
-	s.readMu.Unlock()
-	if err != nil {
-		if _, full := err.(*tcpip.ErrBadBuffer); full { // p is empty
-			return result, nil
-		}
-		return result, s.transferError(err)
+	if _, noRoom := err.(*tcpip.ErrBadBuffer); err != nil && !noRoom { // as when p is empty
+		return 0, s.transferError(err)
+	}
+	if options.NeedRemoteAddr {
+		m.Address, m.Control = s.fromFull(result.RemoteAddr), s.receivedControl(&result.ControlMessages)
 	}
 	// Only bulk reads can show that the receive buffer should grow.
 	if result.Count >= header.IPv6MinimumMTU && !options.Peek {
 		s.ep.ModerateRecvBuf(result.Count)
 	}
-	return result, nil
+	return result.Total, nil
 }
 
 func (s *inet) Write(p []byte) (int, error) { return s.write(p, tcpip.WriteOptions{}) }

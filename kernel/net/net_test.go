@@ -169,6 +169,21 @@ func TestTimeWaitIsBounded(t *testing.T) {
 	}
 }
 
+func TestGroupsAreListed(t *testing.T) {
+	n, _, _, _ := twoMachines(t, 256)
+	s := open(t, n, unix.AF_INET6, unix.SOCK_DGRAM)
+	group := address("[ff02::fb]:0").IP
+	check(t, s.SetOption(ip6(unix.IPV6_JOIN_GROUP), append(group[:], socket.Ints(int(eth0))...)))
+	check(t, s.SetOption(ip4(unix.IP_ADD_MEMBERSHIP), []byte{224, 0, 0, 251, 192, 0, 2, 1}))
+	for _, joined := range []bool{true, false} {
+		ipv4, ipv6 := string(n.procIGMP()), string(n.procIGMP6())
+		if strings.Contains(ipv4, "FB0000E0") != joined || strings.Contains(ipv6, "ff0200000000000000000000000000fb") != joined {
+			t.Errorf("with the socket open = %v:\n%s%s", joined, ipv4, ipv6)
+		}
+		s.Socket.(*inet).ep.Close()
+	}
+}
+
 func TestSettings(t *testing.T) {
 	for value, want := range map[string]string{
 		"10.0.0.5/24,10.0.0.1,1.1.1.1,2001:db8::53": "",

@@ -96,6 +96,7 @@ func (l *Link) sendWaiting(fl *flow) {
 	if fl.waiting {
 		fl.waiting, fl.acked = false, fl.last.segment().tcp.AckNumber()
 		l.sendTCP(fl.last, nil, 0, 0)
+		l.flush()
 	}
 }
 
@@ -115,5 +116,4 @@ func (l *Link) tickAcks() {
 	if l.acks.listed = still; len(still) > 0 {
 		l.acks.timer.Reset(ackTick)
 	}
-	l.flush()
 }

@@ -79,7 +79,8 @@ func (s segment) intact() bool {
 		checksum.Checksum(s.payload, s.headerSum(len(s.payload))) == 0xffff
 }
 
-// A run is consecutive segments of a connection from one batch, as one packet.
+// A run is consecutive segments of a connection from one batch, as one packet:
+// their data joined, or the last of their ever higher acknowledgements.
 type run struct {
 	proto  tcpip.NetworkProtocolNumber
 	packet []byte  // empty if there is no run
@@ -87,20 +88,20 @@ type run struct {
 	next   uint32  // the sequence number that would continue it
 }
 
-const (
-	minJoined = 512 // bytes; a shorter packet is seldom followed by more
-	maxRun    = 1<<16 - 1
-)
+const maxRun = 1<<16 - 1 // bytes
 
 // join adds a packet to the run or starts one with it, or else reports false.
 func (l *Link) join(proto tcpip.NetworkProtocolNumber, packet []byte, checked bool) bool {
 	r := &l.run
-	if len(packet) > maxRun || len(packet) < minJoined && len(r.packet) == 0 {
+	if len(packet) > maxRun {
 		return false
 	}
 	s, ok := parseSegment(proto, packet)
-	if !ok || len(s.payload) == 0 || s.tcp.Flags()&^header.TCPFlagPsh != header.TCPFlagAck || !checked && !s.intact() {
+	if !ok || s.tcp.Flags()&^header.TCPFlagPsh != header.TCPFlagAck || !checked && !s.intact() {
 		return false
+	}
+	if r.outdatedBy(s) {
+		r.packet = r.packet[:0]
 	}
 	if r.continuedBy(s) {
 		r.first.tcp.SetWindowSize(s.tcp.WindowSize())
@@ -118,10 +119,19 @@ func (l *Link) join(proto tcpip.NetworkProtocolNumber, packet []byte, checked bo
 }
 
 func (r *run) continuedBy(s segment) bool {
-	return len(r.packet) > 0 && len(r.packet)+len(s.payload) <= maxRun &&
-		s.tcp.SequenceNumber() == r.next && s.tcp.AckNumber() == r.first.tcp.AckNumber() &&
-		s.ports() == r.first.ports() && bytes.Equal(s.addresses(), r.first.addresses()) &&
-		bytes.Equal(s.tcp.Options(), r.first.tcp.Options())
+	return r.followedBy(s) && len(s.payload) > 0 && len(r.packet)+len(s.payload) <= maxRun &&
+		s.tcp.AckNumber() == r.first.tcp.AckNumber() && bytes.Equal(s.tcp.Options(), r.first.tcp.Options())
+}
+
+// outdatedBy spares an ACK that is repeated or reports a loss: TCP counts those.
+func (r *run) outdatedBy(s segment) bool {
+	return r.followedBy(s) && len(r.packet) == len(r.first.ip)+len(r.first.tcp) &&
+		len(r.first.tcp.Options()) <= timestampSize && int32(s.tcp.AckNumber()-r.first.tcp.AckNumber()) > 0
+}
+
+func (r *run) followedBy(s segment) bool {
+	return len(r.packet) > 0 && s.ports() == r.first.ports() && s.tcp.SequenceNumber() == r.next &&
+		bytes.Equal(s.addresses(), r.first.addresses())
 }
 
 // ports returns both ports as one number.

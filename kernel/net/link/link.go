@@ -63,6 +63,7 @@ type Link struct {
 	headers [maxHeaders]byte
 	backlog backlog
 	acks    delayedAcks
+	kicks   kicks
 }
 
 // Events are how the poller reports what is not for netstack. They must not block.
@@ -79,9 +80,16 @@ type Events struct {
 func New(card Card) *Link {
 	l := &Link{card: card, address: tcpip.LinkAddress(card.MAC[:])}
 	l.up.Store(card.LinkUp())
-	l.acks.timer = time.AfterFunc(time.Hour, l.tickAcks)
-	l.acks.timer.Stop()
+	l.acks.timer, l.kicks.timer = stoppedTimer(l.tickAcks), stoppedTimer(l.tickKicks)
+	l.kicks.wake = make(chan struct{}, 1)
+	go l.kicker()
 	return l
+}
+
+func stoppedTimer(f func()) *time.Timer {
+	t := time.AfterFunc(time.Hour, f)
+	t.Stop()
+	return t
 }
 
 // Start starts the poller, once the link is the stack's interface number id.

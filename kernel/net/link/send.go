@@ -25,6 +25,7 @@ func (l *Link) WritePackets(packets stack.PacketBufferList) (int, tcpip.Error) {
 		parts := l.gather(pkt)
 		if gso := &pkt.GSOOptions; gso.Type == stack.GSONone {
 			l.transmit(virtio.NetHeader{}, parts)
+			l.flush()
 		} else {
 			// Netstack writes all headers to one buffer.
 			size := pkt.HeaderSize()
@@ -32,11 +33,11 @@ func (l *Link) WritePackets(packets stack.PacketBufferList) (int, tcpip.Error) {
 			parts[0] = parts[0][size:]
 			if length := pkt.Size() - size; !l.delayAck(f, length) {
 				l.sendTCP(f, parts, length, int(gso.MSS))
+				l.flush()
 			}
 		}
 		clear(parts)
 	}
-	l.flush()
 	l.sendMu.Unlock()
 	return packets.Len(), nil
 }
@@ -159,7 +160,7 @@ var never = func() context.Context {
 	return ctx
 }()
 
-// transmit and flush need sendMu.
+// transmit needs sendMu, and a flush to follow.
 func (l *Link) transmit(h virtio.NetHeader, parts [][]byte) {
 	b := &l.backlog
 	if b.bytes == 0 {
@@ -171,12 +172,6 @@ func (l *Link) transmit(h virtio.NetHeader, parts [][]byte) {
 	if b.bytes < maxBacklog {
 		frame := bytes.Join(parts, nil)
 		b.frames, b.bytes = append(b.frames, queuedFrame{h, frame}), b.bytes+len(frame)
-	}
-}
-
-func (l *Link) flush() {
-	if l.backlog.bytes == 0 {
-		l.card.Flush()
 	}
 }
 
