@@ -65,7 +65,8 @@ func TestReportsWaiting(t *testing.T) {
 		},
 		"handler waits for ever": func() {
 			var lock standin.SpinLock
-			use := func() { lock.Lock(); lock.Unlock() }
+			var uses standin.Int32
+			use := func() { lock.Lock(); uses.Add(1); lock.Unlock() }
 			interleave.Go("holder", use)
 			interleave.Interrupt("handler", use)
 		},

@@ -1,6 +1,6 @@
 // Package scheduling tests goroutines, preemption and profiles in guests. Most
-// checks are in tests/guest/sched. Those that prove a wake-up set the slice to
-// an hour, so that what is missing shows as a hang and nothing has to be timed.
+// checks are in tests/guest/sched. Those that prove a wake-up read the counts of
+// preemptions by cause, so that nothing has to be timed.
 package scheduling
 
 import (

@@ -126,9 +126,13 @@ func TestFrames(t *testing.T) {
 			}
 		})
 		t.Run("a frame preempts", func(t *testing.T) {
-			s := serve(t, qemu.Config{Arch: arch, Slice: time.Hour})
+			s := serve(t, qemu.Config{Arch: arch, Slice: time.Second})
 			s.get("/spin")
-			for s.get("/preemptions") == "0" {
+			before := s.get("/preemptions")
+			for n := 0; s.get("/preemptions") == before; n++ {
+				if n == 20 {
+					t.Fatal("requests wait for the slice to end")
+				}
 			}
 		})
 		t.Run("a flood does not starve", func(t *testing.T) {

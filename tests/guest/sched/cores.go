@@ -114,12 +114,12 @@ func pin() {
 	expect(sched.Pin(runtime.NumCPU(), nil) != nil, "pinned to a core that is not there")
 }
 
-// slices shortens the slice under loops that are running, and finds that they
+// slices changes the slice under loops that are running, and finds that they
 // then take turns, though no more often than it allows.
 func slices() {
-	must(sched.SetSlice(time.Hour))
 	for _, slice := range []time.Duration{sched.MinSlice, 20 * time.Millisecond} {
 		stop := spinners(runtime.NumCPU() + 1)
+		time.Sleep(time.Millisecond)
 		must(sched.SetSlice(slice))
 		expect(sched.Slice() == slice, "the slice is %v, want %v", sched.Slice(), slice)
 		began, before := time.Now(), total(bySlice)
@@ -133,13 +133,15 @@ func slices() {
 	}
 }
 
-// timersPreempt sleeps while every P spins and no slice ends.
+// timersPreempt sleeps while every P spins, and does not wait for slices to end.
 func timersPreempt() {
 	byTimer := func(s sched.CoreStats) uint64 { return s.Preemptions.Timer }
-	must(sched.SetSlice(time.Hour))
+	must(sched.SetSlice(time.Second))
 	defer spinners(runtime.NumCPU())()
-	for before := total(byTimer); total(byTimer) < before+50; {
+	timers, slices := total(byTimer), total(bySlice)
+	for total(byTimer) < timers+50 {
 		time.Sleep(200 * time.Microsecond)
+		expect(total(bySlice)-slices < 25, "sleeps waited for slices: timers preempted %d times", total(byTimer)-timers)
 	}
 }
 
