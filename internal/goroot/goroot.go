@@ -20,6 +20,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
@@ -32,7 +33,7 @@ import (
 var releases = []string{"go1.26", "go1.27"}
 
 // layout changes whenever this package would build another tree from the same input.
-const layout = "4"
+const layout = "5"
 
 // A Root is a GOROOT for one architecture.
 type Root struct {
@@ -151,6 +152,9 @@ func (r *Root) create(ctx context.Context) error {
 	if err := r.applyPort(tree, filepath.Join(module, "kernel", "port", "_overlay")); err != nil {
 		return err
 	}
+	if err := r.lendCovdata(tree); err != nil {
+		return err
+	}
 	if err := r.vendorKernel(ctx, tree, module); err != nil {
 		return err
 	}
@@ -160,6 +164,18 @@ func (r *Root) create(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// lendCovdata supplies the tool that go test -cover runs on the host. Go builds
+// it on demand, which cannot be done with the ported runtime.
+func (r *Root) lendCovdata(tree linkTree) error {
+	name := "pkg/tool/" + runtime.GOOS + "_" + runtime.GOARCH + "/covdata"
+	script := fmt.Sprintf("#!/bin/sh\nexport GOROOT='%s'\nexec \"$GOROOT/bin/go\" tool covdata \"$@\"\n",
+		strings.ReplaceAll(r.Stock, "'", `'\''`))
+	if err := tree.write(name, []byte(script)); err != nil {
+		return err
+	}
+	return os.Chmod(tree.path(name), 0o755)
 }
 
 // trim removes overlays that have not been used for a while.

@@ -98,15 +98,17 @@ func Prepare(ctx context.Context, c Config, forTest bool) (_ *Toolchain, err err
 
 	imports.hasFiles = len(c.Archive) > 0
 
-	// Every test binary imports testdeps, and nothing in the kernel does.
-	importer, name := filepath.Join(t.Root.Dir, "src", "testing", "internal", "testdeps", importerFile), "testdeps"
-	if !forTest {
-		importer, name = filepath.Join(mainDir, importerFile), "main"
-		if len(t.Packages) > 0 && strings.HasSuffix(t.Packages[0], ".go") {
-			// The go command wants all files named by the same directory.
-			dir, _ := filepath.Split(t.Packages[0])
-			t.Packages = append(t.Packages, dir+importerFile)
-		}
+	// The import goes in a package that the program has and the kernel has not.
+	importer, name := filepath.Join(mainDir, importerFile), "main"
+	switch {
+	case forTest:
+		importer, name = filepath.Join(t.Root.Dir, "src/testing/internal/testdeps", importerFile), "testdeps"
+	case slices.ContainsFunc(c.Flags, asksForCoverage): // the cover tool cannot read an overlaid file
+		importer, name = filepath.Join(t.Root.Dir, "src/runtime/coverage", importerFile), "coverage"
+	case len(t.Packages) > 0 && strings.HasSuffix(t.Packages[0], ".go"):
+		// The go command wants all files named by the same directory.
+		dir, _ := filepath.Split(t.Packages[0])
+		t.Packages = append(t.Packages, dir+importerFile)
 	}
 	linkDir := filepath.Join(t.Root.Dir, "src", goroot.LinkPackage)
 	return t, t.writeOverlay(overlay, map[string][]byte{

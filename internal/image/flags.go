@@ -58,6 +58,11 @@ func splitFlag(arg string) (name, value string, hasValue bool) {
 	return strings.Cut(strings.TrimLeft(arg, "-"), "=")
 }
 
+func asksForCoverage(flag string) bool {
+	name, value, _ := splitFlag(flag)
+	return strings.HasPrefix(name, "cover") && value != "false"
+}
+
 // overlayJSON is the file that go's -overlay flag takes.
 type overlayJSON struct{ Replace map[string]string }
 

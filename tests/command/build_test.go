@@ -115,6 +115,12 @@ func helloModule(t *testing.T) string {
 	})
 }
 
+func TestCoverageOfAProgram(t *testing.T) {
+	out := t.TempDir()
+	succeed(t, in(helloModule(t), yolkRun(t, "-arch", anyArch, "-cover", "-v", out+":/cover", "-e", "GOCOVERDIR=/cover", ".")))
+	wantText(t, succeed(t, exec.Command("go", "tool", "covdata", "percent", "-i", out)), "100.0%")
+}
+
 func TestBuildsAreReproducible(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		dir := helloModule(t)

@@ -12,7 +12,7 @@ var testedModule = map[string]string{
 	"go.mod":            "module app\n\ngo 1.26\n",
 	"shared.txt":        "shared",
 	"sum/testdata/want": "6",
-	"notests/doc.go":    "package notests\n",
+	"notests/doc.go":    "package notests\n\nfunc F() { println() }\n",
 	"sum/sum.go": `package sum
 
 func To(n int) (sum int) {
@@ -59,7 +59,7 @@ func TestYolkTest(t *testing.T) {
 		out := t.TempDir()
 		got := succeed(t, in(dir, harness.Yolk(t, "test", "-arch", arch, "-cpus", "3", "-v", "-short", "-count", "2", "-p", "2",
 			"./...", "-run", "TestTo", "-coverprofile", out+"/cover")))
-		wantText(t, got, "shared "+arch+" 3 true", "--- PASS: TestTo", "ok  \tapp/sum", "coverage: 100.0%", "app/notests")
+		wantText(t, got, "shared "+arch+" 3 true", "--- PASS: TestTo", "ok  \tapp/sum", "coverage: 100.0%", "app/notests\t\tcoverage: 0.0%")
 		wantText(t, readFile(t, out, "cover"), "mode: set\n", "app/sum/sum.go:3.")
 
 		got = succeed(t, in(dir, harness.Yolk(t, "test", "-arch", arch, "-run", "^$", "-bench", ".", "-benchtime", "300ms",
