@@ -190,7 +190,8 @@ func SetCloseOnExec(fd int, on bool) error {
 }
 
 // Watch has wake called with a descriptor's present and future events, until
-// Unwatch or Close. Like epoll, it refuses a file that is always ready.
+// Unwatch or Close. Like epoll, it refuses a file that is always ready, and a
+// second watch.
 func Watch(fd int, wake func(Events)) error {
 	table.mu.Lock()
 	s, h, err := find(fd)
@@ -203,7 +204,10 @@ func Watch(fd int, wake func(Events)) error {
 		table.mu.Unlock()
 		return unix.EPERM
 	}
-	s.unwatch()
+	if s.poller != nil {
+		table.mu.Unlock()
+		return unix.EEXIST
+	}
 	s.poller = &Watcher{Events: Readable | Writable | PeerClosed, Wake: wake}
 	p.Queue().Add(s.poller)
 	table.mu.Unlock()

@@ -95,7 +95,8 @@ func (t *Tree) furnish() {
 		add(name, Spec{Mode: unix.S_IFDIR | unix.S_ISVTX | 0o777})
 	}
 	add("/root", Spec{Mode: unix.S_IFDIR | 0o700})
-	add("/run", Spec{Mode: unix.S_IFDIR | 0o755})
+	t.MakeAll("/run")
+	t.MakeAll("/usr/bin")
 	for _, d := range []struct {
 		name  string
 		minor uint32

@@ -4,6 +4,7 @@ package syscalls
 
 import (
 	"runtime"
+	"sync/atomic"
 	"time"
 
 	"github.com/yolk-go/yolk/kernel/file"
@@ -64,6 +65,20 @@ func getgroups(a *Args) (int, error) {
 		return 0, unix.EINVAL
 	}
 	return 0, nil
+}
+
+// keepCaps would matter if the program could stop being root.
+var keepCaps atomic.Int32
+
+func prctl(a *Args) (int, error) {
+	switch option := a.Int(0); {
+	case option == unix.PR_GET_KEEPCAPS:
+		return int(keepCaps.Load()), nil
+	case option == unix.PR_SET_KEEPCAPS && a.Word[1] <= 1:
+		keepCaps.Store(int32(a.Int(1)))
+		return 0, nil
+	}
+	return 0, unix.EINVAL
 }
 
 func noChildren(*Args) (int, error)   { return 0, unix.ECHILD }

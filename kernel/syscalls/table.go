@@ -146,7 +146,7 @@ var table = [...]Call{
 	unix.SYS_SCHED_YIELD:       {"sched_yield", schedYield, "", Full, ""},
 	unix.SYS_SCHED_GETAFFINITY: {"sched_getaffinity", schedGetaffinity, "dlx", Partial, "Always all cores."},
 	unix.SYS_SCHED_SETAFFINITY: {"sched_setaffinity", nil, "dlx", Absent, "Use package sched."},
-	unix.SYS_PRCTL:             {"prctl", nil, "dx", Absent, ""},
+	unix.SYS_PRCTL:             {"prctl", prctl, "dx", Partial, "PR_GET_KEEPCAPS and PR_SET_KEEPCAPS only."},
 	unix.SYS_FUTEX:             {"futex", nil, "xd", Absent, "Use package sync."},
 	unix.SYS_CLONE:             {"clone", nil, "x", Absent, "There is one process."},
 	unix.SYS_EXECVE:            {"execve", nil, "sxx", Absent, "As clone."},

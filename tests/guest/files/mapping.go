@@ -16,7 +16,8 @@ const (
 	readWrite = unix.PROT_READ | unix.PROT_WRITE
 )
 
-var sink byte
+//go:noinline
+func load(b *byte) byte { return *b }
 
 func faults(access func()) (faulted bool) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
@@ -25,7 +26,7 @@ func faults(access func()) (faulted bool) {
 	return false
 }
 
-func readable(b *byte) bool { return !faults(func() { sink = *b }) }
+func readable(b *byte) bool { return !faults(func() { _ = load(b) }) }
 func writable(b *byte) bool { return !faults(func() { *b++; runtime.Gosched(); *b-- }) }
 
 func anonymousMemory(string) {
