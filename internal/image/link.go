@@ -28,6 +28,8 @@ type program struct {
 	all      map[string]bool // the packages that it links
 	direct   map[string]bool // those that it imports other than through the standard library
 	hasFiles bool            // built in
+
+	underTest map[string][]string // all that a package imports once its tests are added
 }
 
 // opensFiles looks past the mere presence of os, which even fmt imports.
@@ -69,6 +71,15 @@ func linkSource(root *goroot.Root, p program) []byte {
 			partImports = append(partImports, root.Imports[o.part]...)
 			if o.early {
 				core = append(core, root.Imports[o.part]...)
+			}
+		}
+	}
+	// A stage must have all that its packages import, and net's tests add to that.
+	for path, deps := range p.underTest {
+		if slices.Contains(partImports, path) && !slices.Contains(core, path) {
+			for _, dep := range deps {
+				dep, _, _ = strings.Cut(dep, " ")
+				partImports = append(partImports, dep)
 			}
 		}
 	}

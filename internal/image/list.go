@@ -15,14 +15,14 @@ import (
 
 // A listed package is what go list says of it.
 type listed struct {
-	ImportPath, Name, Dir      string
-	Standard, DepOnly          bool
-	GoFiles, CgoFiles, Imports []string
+	ImportPath, Name, Dir            string
+	Standard, DepOnly                bool
+	GoFiles, CgoFiles, Imports, Deps []string
 }
 
 // list runs go list with the build's flags, and with env added to its own.
 func (t *Toolchain) list(ctx context.Context, env []string, args ...string) ([]listed, error) {
-	cmd := t.Command(ctx, "list", append([]string{"-json=ImportPath,Name,Dir,Standard,DepOnly,GoFiles,CgoFiles,Imports"}, args...)...)
+	cmd := t.Command(ctx, "list", append([]string{"-json=ImportPath,Name,Dir,Standard,DepOnly,GoFiles,CgoFiles,Imports,Deps"}, args...)...)
 	cmd.Args = slices.DeleteFunc(cmd.Args, func(arg string) bool { return arg == "-json=true" })
 	cmd.Env = append(cmd.Env, env...)
 	out, err := cmd.Output()
@@ -52,10 +52,13 @@ func (t *Toolchain) imports(ctx context.Context, forTest bool) (imports program,
 	if err != nil {
 		return imports, "", err
 	}
-	imports = program{all: map[string]bool{}, direct: map[string]bool{}}
+	imports = program{all: map[string]bool{}, direct: map[string]bool{}, underTest: map[string][]string{}}
 	for _, p := range packages {
 		path, _, _ := strings.Cut(p.ImportPath, " ") // a test's variant of a package is "path [test]"
 		imports.all[path] = true
+		if p.ImportPath == path+" ["+path+".test]" {
+			imports.underTest[path] = p.Deps
+		}
 		if !p.Standard || !p.DepOnly {
 			for _, imported := range p.Imports {
 				imports.direct[imported] = true
