@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"math/bits"
 	"runtime"
 	"runtime/pprof"
@@ -191,21 +192,22 @@ func sums() {
 	before := total(bySlice)
 	go func() {
 		for !done.Load() {
-			collections.Add(1)
 			runtime.GC()
+			collections.Add(1)
 			time.Sleep(100 * time.Millisecond)
 		}
 	}()
 	close(gate)
 	group.Wait()
 	done.Store(true)
+	collected, preempted := collections.Load(), total(bySlice)-before
+	fmt.Println(collected, "collections and", preempted, "preemptions")
+	expect(collected > 0 && preempted > 0, "the sums were not disturbed")
 
 	runtime.GC()
 	for i, got := range results {
 		expect(*got == i*(i+1)/2, "the sum of 0 to %d is not %d", i, *got)
 	}
-	expect(collections.Load() > 0 && total(bySlice) > before,
-		"%d collections and %d preemptions", collections.Load(), total(bySlice)-before)
 }
 
 // deepStack grows a stack to 200 MiB, in frames of many times its first size.

@@ -23,6 +23,7 @@
 TEXT ·holdInAssembly(SB), 0, $32-16
 	NO_LOCAL_POINTERS
 	MOVD	in+0(FP), R0
+	MOVD	R30, 8(RSP)
 	MRS	FPCR, R1
 	MOVD	R1, 16(RSP)
 	MOVD	cpuState_control(R0), R1
@@ -51,6 +52,7 @@ again:
 	MOVD	R1, cpuState_control(R0)
 	MOVD	16(RSP), R1
 	MSR	R1, FPCR
+	MOVD	8(RSP), R30
 	RET
 
 TEXT ·holdInGo(SB), 0, $32-16
