@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/bits"
 	"runtime"
+	"runtime/debug"
 	"runtime/pprof"
 	"sync"
 	"sync/atomic"
@@ -172,8 +173,8 @@ func sum(n int) (total int) {
 	return total
 }
 
-// sums has 75,000 goroutines at once, at the shortest slice, while the collector
-// runs.
+// sums has 75,000 goroutines at once, at the shortest slice. Some of them start
+// collections, which a goroutine of its own would have to queue behind all to do.
 func sums() {
 	const goroutines = 75_000
 	results := make([]*int, goroutines)
@@ -182,32 +183,27 @@ func sums() {
 	for i := range goroutines {
 		group.Go(func() {
 			<-gate
+			if i%15_000 == 5000 {
+				runtime.GC()
+			}
 			results[i] = new(sum(i))
 		})
 	}
 
-	var done atomic.Bool
-	var collections atomic.Int32
-	must(sched.SetSlice(sched.MinSlice))
+	var first, last debug.GCStats
+	debug.ReadGCStats(&first)
 	before := total(bySlice)
-	go func() {
-		for !done.Load() {
-			runtime.GC()
-			collections.Add(1)
-			time.Sleep(100 * time.Millisecond)
-		}
-	}()
+	must(sched.SetSlice(sched.MinSlice))
 	close(gate)
 	group.Wait()
-	done.Store(true)
-	collected, preempted := collections.Load(), total(bySlice)-before
-	fmt.Println(collected, "collections and", preempted, "preemptions")
-	expect(collected > 0 && preempted > 0, "the sums were not disturbed")
+	debug.ReadGCStats(&last)
 
-	runtime.GC()
 	for i, got := range results {
 		expect(*got == i*(i+1)/2, "the sum of 0 to %d is not %d", i, *got)
 	}
+	collected, preempted := last.NumGC-first.NumGC, total(bySlice)-before
+	fmt.Println(collected, "collections and", preempted, "preemptions")
+	expect(collected > 0 && preempted > 0, "the sums were not disturbed")
 }
 
 // deepStack grows a stack to 200 MiB, in frames of many times its first size.

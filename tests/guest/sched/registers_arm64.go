@@ -11,5 +11,5 @@ const (
 	controlMask = 0xf << 22 // rounding, flush to zero and default NaN
 )
 
-// Preemption returns through R27, and a call through R30.
-var runtimeRegisters = []int{27, 30}
+// Go never uses R18, preemption returns through R27, and a call through R30.
+var runtimeRegisters = []int{18, 27, 30}
