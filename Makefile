@@ -20,6 +20,7 @@ qemu: bin/yolk ## boot the example server (ARCH=amd64|arm64 CPUS=2 PORT=8080)
 		{ read -r line && echo "$$line" && echo "Open http://127.0.0.1:$(PORT)/ (Ctrl-C stops the machine)" && cat; }
 
 test: need-qemu ## run the unit tests, and boot the integration tests on both architectures
+	@[ "$$(uname)" != Linux ] || .ci/need dnsmasq ip
 	go test -count=1 -timeout 30m ./...
 
 lint: ## run gofmt, go vet and staticcheck, for the host and for both kinds of image

@@ -104,7 +104,7 @@ func (n *network) configure() {
 		card.MAC[0] = 0x02 // locally administered
 	}
 	l := link.New(*card)
-	must(n.stack.CreateNICWithOptions(eth0, l, stack.NICOptions{Name: "eth0"}))
+	must(n.stack.CreateNICWithOptions(eth0, l, stack.NICOptions{Name: "eth0", QDisc: l}))
 	n.link.Store(l)
 	n.addRoute(dhcp.Route{Destination: netip.PrefixFrom(netip.AddrFrom16([16]byte{0xfe, 0x80}), 64)})
 	n.addRoute(dhcp.Route{Destination: netip.PrefixFrom(netip.AddrFrom16([16]byte{0xff}), 8)})

@@ -47,8 +47,8 @@ type Link struct {
 	up      atomic.Bool
 
 	// Set by Start.
-	ipv4, ipv6, arp stack.NetworkEndpoint
-	events          Events
+	protocols protocols
+	events    Events
 
 	// The poller's.
 	run run
@@ -76,7 +76,7 @@ type Events struct {
 	Failed func(error)
 }
 
-// New returns a link for stack.CreateNIC.
+// New returns a link, to be both endpoint and queueing discipline of an interface.
 func New(card Card) *Link {
 	l := &Link{card: card, address: tcpip.LinkAddress(card.MAC[:])}
 	l.up.Store(card.LinkUp())
@@ -93,13 +93,8 @@ func stoppedTimer(f func()) *time.Timer {
 }
 
 // Start starts the poller, once the link is the stack's interface number id.
-//
-// It delivers straight to the network protocols, because the interface would
-// discard the mark that a frame's checksum is known to be good.
 func (l *Link) Start(s *stack.Stack, id tcpip.NICID, events Events) {
-	l.ipv4, _ = s.GetNetworkEndpoint(id, header.IPv4ProtocolNumber)
-	l.ipv6, _ = s.GetNetworkEndpoint(id, header.IPv6ProtocolNumber)
-	l.arp, _ = s.GetNetworkEndpoint(id, header.ARPProtocolNumber)
+	l.protocols.find(s, id)
 	l.events = events
 	go l.poll()
 }

@@ -83,17 +83,6 @@ func isDHCP(ip header.IPv4) bool {
 
 // deliver gives netstack a copy of the packet that is first followed by rest.
 func (l *Link) deliver(proto tcpip.NetworkProtocolNumber, first []byte, rest [][]byte, checked bool) {
-	var to stack.NetworkEndpoint
-	switch proto {
-	case header.IPv4ProtocolNumber:
-		to = l.ipv4
-	case header.IPv6ProtocolNumber:
-		to = l.ipv6
-	case header.ARPProtocolNumber:
-		to = l.arp
-	default:
-		return
-	}
 	size := len(first)
 	for _, part := range rest {
 		size += len(part)
@@ -103,9 +92,30 @@ func (l *Link) deliver(proto tcpip.NetworkProtocolNumber, first []byte, rest [][
 	for _, part := range rest {
 		view.Write(part)
 	}
-	pkt := stack.NewPacketBuffer(stack.PacketBufferOptions{Payload: buffer.MakeWithView(view)})
+	l.protocols.deliver(proto, buffer.MakeWithView(view), checked)
+}
+
+// protocols are where an interface's packets enter netstack. The interface
+// itself would discard the mark that a packet's checksums are known to be good.
+type protocols struct{ ipv4, ipv6, arp stack.NetworkEndpoint }
+
+func (p *protocols) find(s *stack.Stack, id tcpip.NICID) {
+	p.ipv4, _ = s.GetNetworkEndpoint(id, header.IPv4ProtocolNumber)
+	p.ipv6, _ = s.GetNetworkEndpoint(id, header.IPv6ProtocolNumber)
+	p.arp, _ = s.GetNetworkEndpoint(id, header.ARPProtocolNumber)
+}
+
+func (p *protocols) deliver(proto tcpip.NetworkProtocolNumber, packet buffer.Buffer, checked bool) {
+	pkt := stack.NewPacketBuffer(stack.PacketBufferOptions{Payload: packet})
 	pkt.RXChecksumValidated = checked
-	to.HandlePacket(pkt)
+	switch proto {
+	case header.IPv4ProtocolNumber:
+		p.ipv4.HandlePacket(pkt)
+	case header.IPv6ProtocolNumber:
+		p.ipv6.HandlePacket(pkt)
+	case header.ARPProtocolNumber:
+		p.arp.HandlePacket(pkt)
+	}
 	pkt.DecRef()
 }
 

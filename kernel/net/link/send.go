@@ -17,28 +17,32 @@ const (
 	maxBacklog = 2 << 20
 )
 
-// WritePackets never waits. What neither the ring nor the backlog has room for
+// WritePacket never waits. What neither the ring nor the backlog has room for
 // is lost, as on a congested wire.
-func (l *Link) WritePackets(packets stack.PacketBufferList) (int, tcpip.Error) {
+func (l *Link) WritePacket(pkt *stack.PacketBuffer) tcpip.Error {
 	l.sendMu.Lock()
-	for _, pkt := range packets.AsSlice() {
-		parts := l.gather(pkt)
-		if gso := &pkt.GSOOptions; gso.Type == stack.GSONone {
-			l.transmit(virtio.NetHeader{}, parts)
-			l.flush()
-		} else {
-			// Netstack writes all headers to one buffer.
-			size := pkt.HeaderSize()
-			f := tcpFrame{parts[0][:size], int(gso.L3HdrLen)}
-			parts[0] = parts[0][size:]
-			if length := pkt.Size() - size; !l.delayAck(f, length) {
-				l.sendTCP(f, parts, length, int(gso.MSS))
-				l.flush()
-			}
+	defer l.sendMu.Unlock()
+	parts := l.gather(pkt)
+	if gso := &pkt.GSOOptions; gso.Type == stack.GSONone {
+		l.transmit(virtio.NetHeader{}, parts)
+	} else {
+		// Netstack writes all headers to one buffer.
+		size := pkt.HeaderSize()
+		f, length := tcpFrame{parts[0][:size], int(gso.L3HdrLen)}, pkt.Size()-size
+		if l.delayAck(f, length) {
+			return nil
 		}
-		clear(parts)
+		parts[0] = parts[0][size:]
+		l.sendTCP(f, parts, length, int(gso.MSS))
 	}
-	l.sendMu.Unlock()
+	l.flush()
+	return nil
+}
+
+func (l *Link) WritePackets(packets stack.PacketBufferList) (int, tcpip.Error) {
+	for _, pkt := range packets.AsSlice() {
+		l.WritePacket(pkt)
+	}
 	return packets.Len(), nil
 }
 
