@@ -78,15 +78,13 @@ func (o *options) build(ctx context.Context, program []string, output string) er
 		return err
 	}
 	config.Output = output
-	defer o.explainDelay(programName(program)).Stop()
+	defer time.AfterFunc(slowBuild, func() { o.explainDelay(programName(program)) }).Stop()
 	return image.Build(ctx, config)
 }
 
-// explainDelay tells a user at a terminal what takes so long, unless stopped.
-func (o *options) explainDelay(what string) *time.Timer {
-	return time.AfterFunc(slowBuild, func() {
-		if info, err := os.Stderr.Stat(); err == nil && info.Mode()&os.ModeCharDevice != 0 {
-			fmt.Fprintf(os.Stderr, "yolk: building %s for %s; the first build also compiles the kernel and the standard library\n", what, o.arch())
-		}
-	})
+// explainDelay tells a user at a terminal what takes so long.
+func (o *options) explainDelay(what string) {
+	if info, err := os.Stderr.Stat(); err == nil && info.Mode()&os.ModeCharDevice != 0 {
+		fmt.Fprintf(os.Stderr, "yolk: building %s for %s; the first build also compiles the kernel and the standard library\n", what, o.arch())
+	}
 }

@@ -20,6 +20,9 @@ import (
 // arguments. It is not for users.
 const runTestVerb = "run-test-binary"
 
+// imagesDir appears in a plan's Work once the first test has been built.
+const imagesDir = "images"
+
 // A testPlan is what yolk test tells the yolk that runs each test binary.
 type testPlan struct {
 	Machine qemu.Config
@@ -75,7 +78,11 @@ func runTest(args []string) error {
 	if err != nil {
 		return err
 	}
-	scratch, err := os.MkdirTemp(plan.Work, "image-")
+	images := filepath.Join(plan.Work, imagesDir)
+	if err := os.MkdirAll(images, 0o777); err != nil {
+		return err
+	}
+	scratch, err := os.MkdirTemp(images, "")
 	if err != nil {
 		return err
 	}

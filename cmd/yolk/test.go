@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/yolk-go/yolk/internal/image"
 	"github.com/yolk-go/yolk/internal/imagefile"
@@ -112,12 +113,6 @@ func (c *testCommand) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	toolchain, err := image.Prepare(ctx, config, true)
-	if err != nil {
-		return err
-	}
-	defer toolchain.Close()
-
 	work, err := os.MkdirTemp("", "yolk-test-")
 	if err != nil {
 		return err
@@ -125,6 +120,17 @@ func (c *testCommand) run(ctx context.Context) error {
 	if !slices.Contains(c.goFlags, "-work=true") {
 		defer os.RemoveAll(work)
 	}
+	defer time.AfterFunc(slowBuild, func() {
+		if _, err := os.Stat(filepath.Join(work, imagesDir)); err != nil {
+			c.explainDelay("tests")
+		}
+	}).Stop()
+	toolchain, err := image.Prepare(ctx, config, true)
+	if err != nil {
+		return err
+	}
+	defer toolchain.Close()
+
 	plan := testPlan{c.machine, work, toolchain.Root.Stock, toolchain.Root.Dir}
 	if err := os.Mkdir(plan.shared(), 0o777); err != nil {
 		return err

@@ -45,6 +45,12 @@ func TestTo(t *testing.T) {
 
 func TestOther(t *testing.T) { t.Error("-run is ignored") }
 
+func TestStuck(t *testing.T) {
+	fmt.Println("stuck")
+	for {
+	}
+}
+
 func BenchmarkTo(b *testing.B) {
 	for b.Loop() {
 		To(1e6)
