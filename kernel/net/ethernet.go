@@ -20,8 +20,10 @@ import (
 
 // How long after the card starts a call still waits for an address.
 const (
-	dhcpPatience   = 10 * time.Second
-	routerPatience = 2 * time.Second
+	dhcpPatience = 10 * time.Second
+	// Routers answer within 500 ms (RFC 4861, section 10). Where there is none,
+	// Go's resolver waits this out as it sorts a name's addresses.
+	routerPatience = 600 * time.Millisecond
 )
 
 // ethernet is the state of eth0.
