@@ -3,11 +3,18 @@
 package tests
 
 import (
+	"fmt"
+	"math/rand/v2"
 	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/yolk-go/yolk/qemu"
 	"github.com/yolk-go/yolk/tests/harness"
 )
 
@@ -44,5 +51,62 @@ func TestSoakPagesAbove4GiB(t *testing.T) {
 		c := coreGuest(t, arch, 2, "high")
 		c.Memory = 6 << 30
 		t.Log(passCore(t, c))
+	})
+}
+
+func TestSoakBoots(t *testing.T) {
+	harness.EachMachine(t, func(t *testing.T, arch string, cpus int) {
+		for range 50 {
+			passCore(t, coreGuest(t, arch, cpus, "parallel", "recover"))
+		}
+	})
+}
+
+func TestSoakServer(t *testing.T) {
+	const (
+		length, samples = 10 * time.Minute, 10
+		clients         = 2 // as many as QEMU's listen backlog takes
+		mostGrowth      = 2 << 20
+	)
+	timeout := harness.Timeout
+	harness.Timeout += length
+	t.Cleanup(func() { harness.Timeout = timeout })
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		t.Parallel()
+		c := coreGuest(t, arch, 2, "serve")
+		c.Ports = []qemu.Port{{Guest: 80}}
+		g := harness.Start(t, c)
+		g.Await("listening")
+
+		var requests atomic.Int64
+		var used []int
+		for sample := range uint64(samples) {
+			var wg sync.WaitGroup
+			end := time.Now().Add(length / samples)
+			for client := range uint64(clients) {
+				random := rand.New(rand.NewPCG(sample, client))
+				wg.Go(func() {
+					for time.Now().Before(end) && !t.Failed() {
+						n := random.IntN(1 << random.IntN(18))
+						body, err := get(g, fmt.Sprint("/bytes/", n))
+						if err != nil || body != strings.Repeat(string([]byte{byte(n)}), n) {
+							t.Errorf("asked for %d bytes and got %d: %v", n, len(body), err)
+						}
+						requests.Add(1)
+					}
+				})
+			}
+			wg.Wait()
+			body, err := get(g, "/used")
+			n, _ := strconv.Atoi(body)
+			if n == 0 {
+				t.Fatalf("got %q, %v", body, err)
+			}
+			used = append(used, n)
+		}
+		t.Logf("%d requests; bytes of RAM in use after each minute: %v", requests.Load(), used)
+		if slices.Min(used[samples-3:])-slices.Max(used[:3]) > mostGrowth {
+			t.Error("memory grows")
+		}
 	})
 }

@@ -29,21 +29,26 @@ func passCore(t *testing.T, c qemu.Config) string {
 	return out
 }
 
+// get fetches a path from the guest's port 80.
+func get(g *harness.Guest, path string) (string, error) {
+	client := http.Client{Timeout: harness.Timeout}
+	reply, err := client.Get("http://" + g.Addr(80) + path)
+	if err != nil {
+		return "", err
+	}
+	defer reply.Body.Close()
+	body, err := io.ReadAll(reply.Body)
+	return string(body), err
+}
+
 func TestLoopsArePreempted(t *testing.T) {
 	harness.EachMachine(t, func(t *testing.T, arch string, cpus int) {
 		c := coreGuest(t, arch, cpus, "spin")
 		c.Ports = []qemu.Port{{Guest: 80}}
 		g := harness.Start(t, c)
 		g.Await("slept and collected")
-		client := http.Client{Timeout: harness.Timeout}
 		for range 3 {
-			reply, err := client.Get("http://" + g.Addr(80))
-			if err != nil {
-				t.Fatal(err)
-			}
-			body, err := io.ReadAll(reply.Body)
-			reply.Body.Close()
-			if string(body) != "served" {
+			if body, err := get(g, "/"); body != "served" {
 				t.Fatalf("got %q, %v", body, err)
 			}
 		}

@@ -18,13 +18,7 @@ import (
 func spinAndServe() {
 	listener := must(net.Listen("tcp", ":80"))
 	fmt.Println("listening")
-	for range 2*runtime.GOMAXPROCS(0) + 1 {
-		go func() {
-			//lint:ignore SA5002 the loop is the point
-			for {
-			}
-		}()
-	}
+	spinOnEachP(2)
 	for range 20 {
 		time.Sleep(time.Millisecond)
 	}

@@ -11,6 +11,7 @@ import (
 
 var commands = map[string]func(){
 	"spin":       spinAndServe,
+	"serve":      serveUnderLoad,
 	"parallel":   runInParallel,
 	"threads":    lockManyThreads,
 	"crowd":      crowdTheCores,

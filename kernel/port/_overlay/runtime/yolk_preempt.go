@@ -176,7 +176,11 @@ func (pp *p) nextEvent() (goos.Cause, int64) {
 // askToYield makes the goroutine's next stack check fail, which is all that can
 // be done where it may not be preempted asynchronously.
 func (pp *p) askToYield(gp *g, cause goos.Cause, stats *goos.Stats) {
-	if gp == nil || readgstatus(gp)&^_Gscan != _Grunning {
+	if gp == nil {
+		return
+	}
+	// One that is within entersyscall will give way as it comes out.
+	if status := readgstatus(gp) &^ _Gscan; status != _Grunning && status != _Gsyscall {
 		return
 	}
 	if !pp.asked {

@@ -3,7 +3,7 @@ package runtime
 // Faults and signals. Nothing is delivered to a handler, so there are no masks
 // and no dispositions: os/signal's own tables say what is wanted.
 
-//yolk:replaces initsig sigenable sigdisable sigignore sigsave msigrestore sigblock
+//yolk:replaces initsig sigenable sigdisable sigignore rtsigprocmask
 //yolk:replaces dieFromSignal raiseproc
 
 import (
@@ -18,13 +18,11 @@ func sigdisable(uint32) {}
 func sigignore(uint32)  {}
 
 //go:nosplit
-func sigsave(*sigset) {}
-
-//go:nosplit
-func msigrestore(sigset) {}
-
-//go:nosplit
-func sigblock(bool) {}
+func rtsigprocmask(_ int32, _, old *sigset, _ int32) {
+	if old != nil {
+		*old = sigset{}
+	}
+}
 
 //go:nosplit
 func dieFromSignal(sig uint32) { goos.Exit(128+int(sig), int(sig)) }
