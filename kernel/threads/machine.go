@@ -53,9 +53,16 @@ func Next() *trap.Context {
 		if t != nil {
 			if t.alarm.Load() <= now && goos.Alarm != nil {
 				t.alarm.Store(Never)
-				next := goos.Alarm(t.G(), unsafe.Pointer(&t.Frame), now, t.ran+now-c.since, &preemptions[c.id])
+				next, step := goos.Alarm(t.G(), unsafe.Pointer(&t.Frame), now, t.ran+now-c.since, &preemptions[c.id])
 				t.lowerAlarm(next)
 				deadline = c.review.Load() // the runtime may have woken a thread
+				if step && t.Step() {
+					t.alarm.Store(0) // for the step's trap, not for the timer
+					return &t.Context
+				} else if step {
+					const soon = 20_000
+					t.lowerAlarm(now + soon)
+				}
 			}
 			trap.SetTimer(min(deadline, t.alarm.Load()), now)
 			return &t.Context

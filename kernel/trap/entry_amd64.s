@@ -130,6 +130,8 @@ loaded:
 	MOVQ	AX, Context_rip(DI)
 	MOVQ	Frame_SP(DI), AX
 	MOVQ	AX, Context_rsp(DI)
+	MOVQ	Frame_Flags(DI), AX
+	MOVQ	AX, Context_rflags(DI)
 	LEAQ	Context_rip(DI), SP
 	MOVQ	(Frame_R8-Context_rip)(SP), R8
 	MOVQ	(Frame_R9-Context_rip)(SP), R9

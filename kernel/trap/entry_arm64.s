@@ -193,8 +193,14 @@ TEXT ·installVectors(SB), NOSPLIT|NOFRAME, $0-8
 	MSR	$0, SPSel
 	MOVD	$vectors<>(SB), R0
 	MSR	R0, VBAR_EL1
+	MSR	ZR, OSLAR_EL1	// unlocks debug exceptions, for Step
 	ISB	$15
 	MSR	$4, DAIFClr	// report system errors
+	RET
+
+TEXT ·setDebugControl(SB), NOSPLIT, $0-8
+	MOVD	bits+0(FP), R0
+	MSR	R0, MDSCR_EL1	// takes effect at the exception return
 	RET
 
 TEXT ·syndrome(SB), NOSPLIT, $0-16

@@ -167,6 +167,16 @@ func (ctx *Context) Prepare(pc, sp, g, arg0, arg1 uintptr) {
 	ctx.trapped = false
 }
 
+// Step makes the context enter the kernel again after one instruction, which must
+// not itself enter it. It returns false if the context came in by Call.
+func (ctx *Context) Step() bool {
+	if ctx.trapped {
+		ctx.stepping = true
+		ctx.setStep(true)
+	}
+	return ctx.trapped
+}
+
 // Active reports whether the caller is in interrupt context.
 func Active() bool
 
@@ -182,6 +192,7 @@ func idlePC() uintptr
 
 // called is the kernel's entry point for Call. It returns the context to load.
 //
+//lint:ignore U1000 assembly calls it
 //yolk:interrupt
 func called(fn func()) *Context {
 	fn()
@@ -190,10 +201,16 @@ func called(fn func()) *Context {
 
 // trapped is the kernel's entry point for the hardware.
 //
+//lint:ignore U1000 assembly calls it
 //yolk:interrupt
 func trapped(ctx *Context) *Context {
 	c := thisCore()
-	if e, ok := c.decode(ctx); ok {
+	stepped := ctx.stepping
+	if stepped {
+		ctx.stepping = false
+		ctx.setStep(false)
+	}
+	if e, ok := c.decode(ctx); ok && !(stepped && e.Kind == Breakpoint) {
 		Catch(ctx, e)
 	}
 	if c.depth > 1 {

@@ -45,7 +45,8 @@ type Context struct {
 	tls       uintptr // Go's g, which is kept at FS:-8
 	trapped   bool    // all registers are saved, not only those that a call keeps
 	stateless bool    // the idle loop has no vector registers to save
-	_         [38]byte
+	stepping  bool
+	_         [37]byte
 
 	vector [2816]byte // XSAVE's area, up to AVX-512
 }
@@ -57,6 +58,13 @@ const (
 )
 
 func (ctx *Context) g() *uintptr { return &ctx.tls }
+
+func (ctx *Context) setStep(on bool) {
+	const trapFlag = 1 << 8
+	if ctx.Frame.Flags &^= trapFlag; on {
+		ctx.Frame.Flags |= trapFlag
+	}
+}
 
 // Interrupt vectors (Intel SDM vol. 3A, "Exception and Interrupt Vectors").
 const (

@@ -37,7 +37,8 @@ type Context struct {
 	class     uintptr
 	trapped   bool // all registers are saved, not only those that a call keeps
 	stateless bool // the idle loop has no vector registers to save
-	_         [14]byte
+	stepping  bool
+	_         [13]byte
 
 	floatStatus [2]uintptr
 	vector      [32][2]uint64
@@ -47,6 +48,21 @@ type Context struct {
 const _ = -(unsafe.Sizeof(Context{}) % 16)
 
 func (ctx *Context) g() *uintptr { return &ctx.Frame.R[28] }
+
+// Arm DDI 0487, "Software Step exceptions". Debug exceptions are otherwise masked.
+func (ctx *Context) setStep(on bool) {
+	const (
+		stateStep, stateMaskDebug  = 1 << 21, 1 << 9
+		controlStep, controlKernel = 1 << 0, 1 << 13
+	)
+	if on {
+		ctx.Frame.Flags = ctx.Frame.Flags&^stateMaskDebug | stateStep
+		setDebugControl(controlStep | controlKernel)
+	} else {
+		ctx.Frame.Flags = ctx.Frame.Flags&^stateStep | stateMaskDebug
+		setDebugControl(0)
+	}
+}
 
 // Which kind of vector was taken.
 const (
@@ -68,6 +84,7 @@ const (
 	causeDataAbort        = 0x25
 	causeSPAlignment      = 0x26
 	causeFloatingPoint    = 0x2c
+	causeStep             = 0x33
 	causeBRK              = 0x3c
 
 	abortStatus      = 0x3f
@@ -108,7 +125,7 @@ func (c *core) decode(ctx *Context) (e Exception, ok bool) {
 		e.Kind = IllegalInstruction
 	case causeFloatingPoint:
 		e.Kind = Arithmetic
-	case causeBRK:
+	case causeBRK, causeStep:
 		e.Kind = Breakpoint
 	case causeSVC:
 		e.Kind = SystemCall
@@ -132,4 +149,5 @@ func (c *core) install() {
 func FlushTLBs()
 
 func installVectors(c *core)
+func setDebugControl(bits uintptr)
 func syndrome() (esr, addr uintptr)

@@ -14,11 +14,23 @@ import (
 	"github.com/yolk-go/yolk/sched"
 )
 
+var never, stored = new(atomic.Bool), new(atomic.Bool)
+
 // spinAndServe goes on working while call-free loops outnumber the Ps.
 func spinAndServe() {
 	listener := must(net.Listen("tcp", ":80"))
 	fmt.Println("listening")
 	spinOnEachP(2)
+	// These loops start at an unsafe point: a nil check, a write barrier.
+	go func(flag *atomic.Bool) {
+		for !flag.Load() {
+		}
+	}(never)
+	go func(flag *atomic.Bool) {
+		for {
+			stored = flag
+		}
+	}(never)
 	for range 20 {
 		time.Sleep(time.Millisecond)
 	}

@@ -208,4 +208,3 @@ func blockPoller(delay int64) {
 	}
 	atomic.Store(&poller.woken, 0)
 }
-

@@ -10,9 +10,9 @@ package runtime
 // Stock Go would now run whatever is queued, perhaps the very loop that was
 // preempted. So after a preemption for a timer or a device the P serves a burst:
 // it moves its queue to the global one, and runs only what has been woken, and
-// what that wakes in turn, until none is left or a slice has passed. It then
-// stays calm, deaf to timers and devices, for half as long as the burst took.
-// So under a flood the computing goroutines keep a third of the P.
+// what that wakes in turn, until none is left or a slice has passed. When it gets
+// back to a preempted goroutine it stays calm, deaf to timers and devices, for
+// half as long as it was away. So a flood leaves computing a third of the P.
 //
 // Goroutines that are only passing through are not worth preempting: they block
 // soon, and would lose their place. A goroutine is preempted at once if it has
@@ -50,6 +50,7 @@ type pPreempt struct {
 	asked      bool  // a preemption has been asked for and counted
 	urgent     bool  // it is for a timer or a device
 	burstBegan int64 // 0 outside a burst
+	awaySince  int64 // from preempted goroutines; 0 if none waits
 	calmUntil  int64
 }
 
@@ -97,11 +98,11 @@ func signalContext(frame unsafe.Pointer) sigctxt {
 //
 //yolk:interrupt
 //go:nowritebarrierrec
-func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (next int64) {
+func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (next int64, step bool) {
 	gp := guintptr(g).ptr()
 	mp := gp.m
 	if mp == nil || mp.thread.Load() == 0 || mp.gsignal != nil {
-		return goos.Never // it is starting, ending or crashing
+		return goos.Never, false // it is starting, ending or crashing
 	}
 	asSignalStack(mp)
 	mp.alarmAt.Store(goos.Never) // from here on, a new timer calls the kernel
@@ -120,8 +121,8 @@ func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (
 			pp.askToYield(mp.curg, cause, stats)
 		}
 		if preempt(gp, &context, stats) || !pp.running || due > now && !wantsRetry(mp) {
-			mp.retry = 0
-		} else {
+			mp.retry, mp.steps, mp.refusedIn = 0, 0, 0
+		} else if step = shouldStep(gp, context.sigpc()); !step {
 			mp.retry = min(max(2*mp.retry, firstRetry), patience)
 			next = min(next, now+mp.retry)
 		}
@@ -130,7 +131,26 @@ func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (
 	mp.preemptGen.Add(1)
 	mp.alarmAt.Store(next)
 	asSignalStack(nil)
-	return next
+	return next, step
+}
+
+// shouldStep reports whether to try again after one instruction rather than after
+// a while. An emulator interrupts a short loop only at its head, which may be an
+// unsafe point every time.
+func shouldStep(gp *g, pc uintptr) bool {
+	const mostSteps = 16
+	mp, last := gp.m, gp.m.refusedIn
+	mp.refusedIn = 0
+	// Only compiled code may be stepped: assembly could enter the kernel.
+	f := findfunc(pc)
+	if gp != mp.curg || !wantsRetry(mp) || !canPreemptM(mp) || !f.valid() || f.flag&abi.FuncFlagAsm != 0 {
+		return false
+	}
+	mp.refusedIn = f.entry()
+	if mp.steps++; mp.refusedIn != last || mp.steps > mostSteps {
+		mp.steps = 0
+	}
+	return mp.steps > 0
 }
 
 func wantsRetry(mp *m) bool {
@@ -179,8 +199,11 @@ func (pp *p) askToYield(gp *g, cause goos.Cause, stats *goos.Stats) {
 	if gp == nil {
 		return
 	}
-	// One that is within entersyscall will give way as it comes out.
-	if status := readgstatus(gp) &^ _Gscan; status != _Grunning && status != _Gsyscall {
+	switch readgstatus(gp) &^ _Gscan {
+	case _Grunning:
+	case _Gsyscall:
+		callSysmon(choreRetake) // some code calls entersyscall, though Syscall does not
+	default:
 		return
 	}
 	if !pp.asked {
@@ -228,6 +251,9 @@ func findRunnable() (gp *g, inheritTime, tryWakeP bool) {
 			return gp, inheritTime, false
 		}
 	}
+	if pp.awaySince != 0 && runqempty(pp) && sched.runq.empty() {
+		pp.awaySince = 0 // another P has taken them
+	}
 	return stockFindRunnable()
 }
 
@@ -239,6 +265,9 @@ func (pp *p) findWoken() (gp *g, inheritTime bool) {
 	}
 	if pp.urgent && pp.burstBegan == 0 {
 		pp.burstBegan = now
+		if pp.awaySince == 0 {
+			pp.awaySince = now
+		}
 	}
 	pp.asked, pp.urgent = false, false
 	if sched.gcwaiting.Load() || pp.runSafePointFn != 0 {
@@ -252,8 +281,7 @@ func (pp *p) findWoken() (gp *g, inheritTime bool) {
 		return gp, false
 	}
 
-	length := min(now-pp.burstBegan, timeSlice.Load())
-	if length < timeSlice.Load() {
+	if now-pp.burstBegan < timeSlice.Load() {
 		pp.timers.check(now, nil)
 		if gp, inheritTime = runqget(pp); gp == nil {
 			gp = takeDispatcher()
@@ -262,7 +290,7 @@ func (pp *p) findWoken() (gp *g, inheritTime bool) {
 			return gp, inheritTime && !begins
 		}
 	}
-	pp.burstBegan, pp.calmUntil = 0, now+length/2
+	pp.burstBegan = 0
 	if !runqempty(pp) && !sched.runq.empty() {
 		lock(&sched.lock)
 		gp = globrunqget()
@@ -275,6 +303,10 @@ func execute(gp *g, inheritTime bool) {
 	mp := getg().m
 	pp := mp.p.ptr()
 	pp.greedy, pp.running = gp.asyncSafePoint || gp.syncSafePoint, true
+	if pp.greedy && pp.awaySince != 0 {
+		now := nanotime()
+		pp.calmUntil, pp.awaySince = now+min((now-pp.awaySince)/2, timeSlice.Load()), 0
+	}
 	if _, when := pp.nextEvent(); when < mp.alarmAt.Load() {
 		soon := int64(patience)
 		if pp.greedy {

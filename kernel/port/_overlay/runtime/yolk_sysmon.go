@@ -7,14 +7,23 @@ package runtime
 
 import "internal/runtime/atomic"
 
-// sysmonCalled is sysmon's futex.
-var sysmonCalled uint32
+// sysmonChores is sysmon's futex: the chores that it has been called for.
+var sysmonChores uint32
+
+const (
+	choreScavenge = 1 << iota
+	choreRetake
+)
+
+func callSysmon(chore uint32) {
+	if atomic.Or32(&sysmonChores, chore) == 0 {
+		futexwakeup(&sysmonChores, 1)
+	}
+}
 
 func (s *scavengerState) ready() {
 	s.stockReady()
-	if atomic.Cas(&sysmonCalled, 0, 1) {
-		futexwakeup(&sysmonCalled, 1)
-	}
+	callSysmon(choreScavenge)
 }
 
 //go:nowritebarrierrec
@@ -26,11 +35,14 @@ func sysmon() {
 
 	var nextTrace int64
 	for {
-		atomic.Store(&sysmonCalled, 0)
+		chores := atomic.Xchg(&sysmonChores, 0)
 		lock(&sched.sysmonlock)
 		now := nanotime()
 		if scavenger.sysmonWake.Load() != 0 {
 			scavenger.wake()
+		}
+		if chores&choreRetake != 0 {
+			retake(now)
 		}
 		next := forceOverdueGC(now)
 		if debug.schedtrace > 0 {
@@ -41,7 +53,7 @@ func sysmon() {
 			next = min(next, nextTrace)
 		}
 		unlock(&sched.sysmonlock)
-		futexsleep(&sysmonCalled, 0, next-now)
+		futexsleep(&sysmonChores, 0, next-now)
 	}
 }
 

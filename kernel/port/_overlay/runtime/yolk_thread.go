@@ -22,8 +22,10 @@ type mThread struct {
 	alarmAt atomic.Int64
 
 	// Only alarm uses these.
-	retry      int64 // how long it last waited after a refused preemption
-	nextSample int64 // in the thread's own running time; 0 if not chosen yet
+	retry      int64   // how long it last waited after a refused preemption
+	refusedIn  uintptr // the function that it was refused in
+	steps      int     // how many instructions it has stepped there
+	nextSample int64   // in the thread's own running time; 0 if not chosen yet
 }
 
 //go:nowritebarrier

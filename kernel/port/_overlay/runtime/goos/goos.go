@@ -157,8 +157,9 @@ var (
 var (
 	// Alarm looks at a thread that runs g and has had ran nanoseconds on cores.
 	// It may preempt the goroutine by changing the frame, and may take a
-	// profile sample. It returns when it wants to look again.
-	Alarm func(g uintptr, frame unsafe.Pointer, now, ran int64, stats *Stats) (next int64)
+	// profile sample. It returns when it wants to look again, and whether to
+	// look after the next instruction as well.
+	Alarm func(g uintptr, frame unsafe.Pointer, now, ran int64, stats *Stats) (next int64, step bool)
 	// Fault turns a CPU exception into a panic by changing the frame. If Go
 	// cannot panic there, it returns where the thread must go to report it.
 	Fault func(g uintptr, frame unsafe.Pointer, fault Exception) Diversion
