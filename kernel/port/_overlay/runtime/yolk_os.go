@@ -11,12 +11,11 @@ package runtime
 // and exit.
 
 //yolk:replaces osinit getCPUCount defaultGOMAXPROCSInit checkfds readRandom
-//yolk:replaces nanotime1 write1 exit doInit isSystemGoroutine
+//yolk:replaces nanotime1 write1 exit isSystemGoroutine
 //yolk:drops timeasm.go timestub.go timestub2.go time_linux_amd64.s
 //yolk:drops rt0_linux_amd64.s rt0_linux_arm64.s
 
 import (
-	"internal/goarch"
 	"internal/stringslite"
 	"runtime/goos"
 	"unsafe"
@@ -90,37 +89,6 @@ func beforeExit() {
 		netpollAdjustWaiters(1)
 		goos.BeforeExit()
 	}
-}
-
-// kernelStages lists the packages to initialise before the program's, so that
-// files, clocks and sockets work from any init function. Each stage is its
-// import paths, with a space on both sides of each. The builder defines it.
-//
-//go:linkname kernelStages
-var kernelStages []string
-
-func doInit(tasks []*initTask) {
-	if unsafe.SliceData(tasks) != unsafe.SliceData(runtime_inittasks) {
-		awaitDevice(func() { initKernel(tasks) })
-	}
-	stockDoInit(tasks) // skips those that have run
-}
-
-// initKernel keeps the linker's order, which respects imports, within each
-// stage. A stage has all that its packages import.
-func initKernel(tasks []*initTask) {
-	for _, stage := range kernelStages {
-		for _, task := range tasks {
-			if task.state == 0 && stringslite.Index(stage, " "+task.packagePath()+" ") >= 0 {
-				doInit1(task)
-			}
-		}
-	}
-}
-
-func (t *initTask) packagePath() string {
-	firstFunc := *(*uintptr)(add(unsafe.Pointer(t), goarch.PtrSize))
-	return funcpkgpath(findfunc(firstFunc))
 }
 
 // isSystemGoroutine keeps the kernel's goroutines out of the program's counts,

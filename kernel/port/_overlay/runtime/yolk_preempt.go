@@ -59,13 +59,11 @@ func setSlice(ns int64) int64 {
 		return timeSlice.Load()
 	}
 	old := timeSlice.Swap(ns)
-	mp := acquirem() // keeps allp as it is
-	for _, pp := range allp {
-		if owner := pp.m.ptr(); owner != nil {
-			owner.setAlarm(0)
-		}
+	lock(&sched.lock)
+	for mp := allm; mp != nil; mp = mp.alllink {
+		mp.setAlarm(0) // even a parked M has an alarm that is one old slice away
 	}
-	releasem(mp)
+	unlock(&sched.lock)
 	return old
 }
 

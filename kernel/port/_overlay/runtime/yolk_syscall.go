@@ -2,9 +2,10 @@ package runtime
 
 // A system call is a function call on the calling goroutine, which keeps its P.
 
-//yolk:replaces syscall_runtime_doAllThreadsSyscall
+//yolk:replaces syscall_runtime_doAllThreadsSyscall fcntl
 
 import (
+	"internal/runtime/syscall/linux"
 	"runtime/goos"
 	"unsafe"
 )
@@ -48,6 +49,12 @@ func runSyscall(number uintptr, args *goos.Args) (result, errno uintptr) {
 func onStack(p unsafe.Pointer) bool {
 	bounds := getg().stack
 	return bounds.lo <= uintptr(p) && uintptr(p) < bounds.hi
+}
+
+// Packages os and net make this one call through the runtime.
+func fcntl(fd, cmd, arg int32) (ret, errno int32) {
+	r, e := kernelCall(linux.SYS_FCNTL, uintptr(fd), uintptr(cmd), uintptr(arg), 0, 0, 0)
+	return int32(r), int32(e)
 }
 
 // Threads have no state of their own, so one call does for all.

@@ -1,0 +1,76 @@
+package runtime
+
+// The kernel's packages are initialised before the program's, so that files,
+// clocks and sockets work from any init function.
+
+//yolk:replaces doInit
+
+import (
+	"internal/goarch"
+	"internal/stringslite"
+	"unsafe"
+)
+
+// kernelStages lists those packages. Each stage is import paths, with a space on
+// both sides of each, and has all that they import. The builder defines it.
+//
+//go:linkname kernelStages
+var kernelStages []string
+
+func doInit(tasks []*initTask) {
+	if unsafe.SliceData(tasks) != unsafe.SliceData(runtime_inittasks) {
+		awaitDevice(func() { initKernel(tasks) })
+	}
+	stockDoInit(tasks) // skips those that have run
+}
+
+// initKernel keeps the linker's order, which respects imports, within each stage.
+func initKernel(tasks []*initTask) {
+	paths := make([]string, len(tasks))
+	for i, task := range tasks {
+		paths[i] = " " + funcpkgpath(findfunc(task.entries()[0])) + " "
+	}
+	// A standard package that the kernel imports may be the one under test. The
+	// init functions of its test files are the program's.
+	var ofTests []func()
+	for _, stage := range kernelStages {
+		for i, task := range tasks {
+			if task.state == 0 && stringslite.Index(stage, paths[i]) >= 0 {
+				ofTests = task.runExceptTests(ofTests)
+			}
+		}
+	}
+	for _, f := range ofTests {
+		f()
+	}
+}
+
+// entries returns the PCs of the task's functions, which follow it in memory.
+func (t *initTask) entries() []uintptr {
+	return unsafe.Slice((*uintptr)(add(unsafe.Pointer(t), goarch.PtrSize)), t.nfns)
+}
+
+// runExceptTests runs a task, but appends the functions of test files to later.
+func (t *initTask) runExceptTests(later []func()) []func() {
+	const done = 2
+	entries, before := t.entries(), len(later)
+	var now []func()
+	for i, pc := range entries {
+		closure := &entries[i]
+		f := *(*func())(unsafe.Pointer(&closure))
+		if file, _ := funcline(findfunc(pc), pc); stringslite.HasSuffix(file, "_test.go") {
+			later = append(later, f)
+		} else {
+			now = append(now, f)
+		}
+	}
+	if len(later) == before {
+		doInit1(t) // which also serves GODEBUG=inittrace
+		return later
+	}
+	for _, f := range now {
+		f()
+	}
+	t.state = done
+	return later
+}
