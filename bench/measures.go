@@ -57,6 +57,11 @@ var measures = []measure{
 		{"SleepBusyP99", "The same, p99", "µs", gain(10)},
 		{"SleepIdle", "A 200 µs sleep is late by, idle", "µs", gain(5)},
 	}},
+	{name: "slice", take: inGuest("slice", 1), figures: []figure{
+		{"Slice100", "Time for two loops in 100 µs slices, over one after the other", "times", target{}},
+		{"Slice1000", "The same, 1 ms slices", "times", target{}},
+		{"Slice10000", "The same, 10 ms slices", "times", target{}},
+	}},
 	{name: "switch", take: inGuest("switch", 1), figures: []figure{
 		{"LockedThread", "Round trip to a locked thread", "µs", gain(1.5)},
 		{"Channel", "Round trip on native channels", "ns", gain(1)},

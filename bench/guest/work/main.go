@@ -12,6 +12,7 @@ import (
 
 var measures = map[string]func(){
 	"sleep":   sleep,
+	"slice":   sliceCost,
 	"switch":  switches,
 	"chans":   streams,
 	"files":   files,

@@ -2,12 +2,14 @@ package main
 
 import (
 	"context"
+	"errors"
 	"runtime"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/yolk-go/yolk/chans"
+	"github.com/yolk-go/yolk/sched"
 )
 
 func sleep() {
@@ -34,6 +36,31 @@ func lateness() []float64 {
 		late = append(late, float64(time.Since(start)-nap)/1e3)
 	}
 	return slices.Sorted(slices.Values(late[warmUp:]))
+}
+
+// sliceCost reports how much longer two loops take for sharing a core in short
+// slices, where the slice can be set.
+func sliceCost() {
+	took := func(slice time.Duration) float64 {
+		check(sched.SetSlice(slice))
+		return cost(func(n int) {
+			var group sync.WaitGroup
+			for range 2 {
+				group.Go(func() {
+					for range n {
+					}
+				})
+			}
+			group.Wait()
+		})
+	}
+	if errors.Is(sched.SetSlice(time.Second), errors.ErrUnsupported) {
+		return
+	}
+	alone := took(time.Second)
+	report("Slice100", took(100*time.Microsecond)/alone)
+	report("Slice1000", took(time.Millisecond)/alone)
+	report("Slice10000", took(10*time.Millisecond)/alone)
 }
 
 func switches() {

@@ -30,8 +30,9 @@ func serve() {
 		runtime.SetBlockProfileRate(1)
 		runtime.SetMutexProfileFraction(1)
 		contend()
-		hoard()
+		hoarded := hoard()
 		runtime.GC()
+		runtime.KeepAlive(hoarded)
 	})
 	http.HandleFunc("/heat", func(http.ResponseWriter, *http.Request) {
 		for core := range runtime.NumCPU() {
@@ -64,7 +65,5 @@ func contend() {
 	})
 }
 
-var hoarded []byte
-
 //go:noinline
-func hoard() { hoarded = make([]byte, 16<<20) }
+func hoard() []byte { return make([]byte, 16<<20) }
