@@ -21,7 +21,7 @@ import (
 // initrd's over those, and the volumes over both. With none, it does no work.
 func startFiles(archive string, memory uintptr) {
 	fs.Capacity = int64(memory / 2)
-	fs.Executable = path.Join("/", path.Base(os.Args[0]))
+	fs.Executable = path.Join("/", os.Args[0])
 	unpack("image's archive", unsafe.Slice(unsafe.StringData(archive), len(archive)))
 	unpack("initrd", boot.Initrd())
 	mountVolumes(boot.Options(wire.OptionVolume))

@@ -213,6 +213,11 @@ func (f *memFile) WriteAt(p []byte, offset int64) (n int, end int64, err error) 
 	if offset > f.size {
 		f.clearTail()
 	}
+	defer func() {
+		if end == 0 { // It failed, perhaps by a fault in p.
+			f.discardFrom(f.size)
+		}
+	}()
 	if n, err = f.put(p, offset); n == 0 {
 		return 0, 0, err
 	}
@@ -220,7 +225,6 @@ func (f *memFile) WriteAt(p []byte, offset int64) (n int, end int64, err error) 
 	f.ctime = f.mtime
 	if end = offset + int64(n); end > f.size {
 		if err := f.resize(end); err != nil {
-			f.discardFrom(f.size)
 			return 0, 0, err
 		}
 	}

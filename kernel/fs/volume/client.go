@@ -161,6 +161,9 @@ type message struct {
 	client *client
 	tag    uint16
 	bytes  []byte
+	// tail ends the request. It is the program's memory and may fault, so it is
+	// read only by send, which gives the message back whatever happens.
+	tail []byte
 }
 
 // request starts a message, which must be sent.
@@ -183,8 +186,8 @@ func (m *message) str(s string) *message {
 }
 
 func (m *message) data(p []byte) *message {
-	m.u32(uint32(len(p)))
-	return m.with(append(m.bytes, p...))
+	m.tail = p
+	return m.u32(uint32(len(p)))
 }
 
 func (m *message) time(t unix.Timespec) *message { return m.u64(uint64(t.Sec)).u64(uint64(t.Nsec)) }
@@ -194,7 +197,11 @@ func (m *message) do() error { return m.send(smallReply, func(*reply) {}) }
 
 // send sends the request, and has parse read a reply of up to the given size.
 func (m *message) send(size int, parse func(*reply)) error {
-	defer func() { m.client.idle <- m }()
+	defer func() {
+		m.tail = nil
+		m.client.idle <- m
+	}()
+	m.bytes = append(m.bytes, m.tail...)
 	request := slices.Grow(m.bytes, max(0, size-len(m.bytes)))
 	m.bytes = request
 	binary.LittleEndian.PutUint32(request, uint32(len(request)))

@@ -4,7 +4,6 @@ package volume
 
 import (
 	"strings"
-	"sync"
 
 	"github.com/yolk-go/yolk/kernel/fs"
 	"golang.org/x/sys/unix"
@@ -143,36 +142,7 @@ func (d *dir) Rename(name string, toDir fs.Dir, newName string, flags int) error
 	return nil
 }
 
-// An openFid is a fid that may be closed while it is in use. Its number must
-// not then come to mean another file.
-type openFid struct {
-	*volume
-	mu     sync.RWMutex
-	number fid // rootFid once closed
-}
-
-func (o *openFid) use(do func(fid) error) error {
-	o.mu.RLock()
-	defer o.mu.RUnlock()
-	if o.number == rootFid {
-		return unix.EBADF
-	}
-	return do(o.number)
-}
-
-func (o *openFid) Sync() error {
-	return o.use(func(f fid) error { return o.request(tfsync).fid(f).u32(0).do() })
-}
-
-func (o *openFid) Close() error {
-	o.mu.Lock()
-	f := o.number
-	o.number = rootFid
-	o.mu.Unlock()
-	return o.clunk(f)
-}
-
-type listing struct{ openFid }
+type listing struct{ *openFid }
 
 func (d *dir) OpenDir() (fs.Listing, error) {
 	d.names.RLock()
@@ -185,11 +155,11 @@ func (d *dir) OpenDir() (fs.Listing, error) {
 		d.clunk(f)
 		return nil, err
 	}
-	return &listing{openFid{volume: d.volume, number: f}}, nil
+	return listing{d.keepOpen(f)}, nil
 }
 
 // List emits what one request brings, which is about what Go asks for at once.
-func (l *listing) List(position int64, emit func(fs.Entry) bool) error {
+func (l listing) List(position int64, emit func(fs.Entry) bool) error {
 	const batch = minMessage - ioOverhead
 	return l.use(func(f fid) error {
 		return l.request(treaddir).fid(f).u64(uint64(position)).u32(batch).send(minMessage, func(r *reply) {

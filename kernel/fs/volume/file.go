@@ -13,6 +13,52 @@ import (
 // openFlags go to the server. 9P2000.L gives them Linux's values.
 const openFlags = unix.O_ACCMODE | unix.O_TRUNC | unix.O_DSYNC | unix.O_SYNC
 
+// An openFid is a fid that may be closed while it is in use. It is clunked by
+// its last user, so that its number cannot come to mean another file meanwhile.
+type openFid struct {
+	*volume
+	number fid
+	users  atomic.Int32 // the descriptor, each view and each request
+}
+
+func (v *volume) keepOpen(f fid) *openFid {
+	o := &openFid{volume: v, number: f}
+	o.users.Store(1)
+	return o
+}
+
+// hold adds a user, who must call Close.
+func (o *openFid) hold() error {
+	for {
+		n := o.users.Load()
+		if n == 0 {
+			return unix.EBADF
+		}
+		if o.users.CompareAndSwap(n, n+1) {
+			return nil
+		}
+	}
+}
+
+func (o *openFid) Close() error {
+	if o.users.Add(-1) > 0 {
+		return nil
+	}
+	return o.clunk(o.number)
+}
+
+func (o *openFid) use(do func(fid) error) error {
+	if err := o.hold(); err != nil {
+		return err
+	}
+	defer o.Close()
+	return do(o.number)
+}
+
+func (o *openFid) Sync() error {
+	return o.use(func(f fid) error { return o.request(tfsync).fid(f).u32(0).do() })
+}
+
 type regular struct{ node }
 
 func (n *regular) Open(flags int) (fs.Content, error) {
@@ -46,9 +92,7 @@ func (v *volume) opened(f fid, err error) (fs.Content, error) {
 		v.clunk(f)
 		return nil, err
 	}
-	c := &content{openFid: openFid{volume: v, number: f}, inode: st.Ino, lastStat: st}
-	c.users.Store(1)
-	return c, nil
+	return &content{openFid: v.keepOpen(f), inode: st.Ino, lastStat: st}, nil
 }
 
 // A content is an open file.
@@ -57,9 +101,8 @@ func (v *volume) opened(f fid, err error) (fs.Content, error) {
 // name; which ones depends on the release. So once the name is gone or is another
 // file's, it may be described from memory, and changing it may fail.
 type content struct {
-	openFid
+	*openFid
 	inode uint64
-	users atomic.Int32 // the descriptor, and each view
 
 	statMu   sync.Mutex
 	lastStat unix.Stat_t
@@ -214,11 +257,4 @@ func (c *content) Sync() error {
 		return err
 	}
 	return c.openFid.Sync()
-}
-
-func (c *content) Close() error {
-	if c.users.Add(-1) > 0 {
-		return nil
-	}
-	return c.openFid.Close()
 }

@@ -20,7 +20,15 @@ type mirror struct {
 	mu sync.Mutex
 }
 
-func (c *content) Map(view *fs.View) error {
+func (c *content) Map(view *fs.View) (err error) {
+	if err := c.hold(); err != nil {
+		return err
+	}
+	defer func() {
+		if err != nil {
+			c.Close()
+		}
+	}()
 	st, err := c.Stat()
 	if err != nil {
 		return err
@@ -40,7 +48,6 @@ func (c *content) Map(view *fs.View) error {
 		return err
 	}
 	m.views = append(m.views, view)
-	c.users.Add(1)
 	return nil
 }
 

@@ -89,7 +89,9 @@ func pointers(dir string) {
 	ok(unix.Mprotect(pages[page:2*page], unix.PROT_NONE))
 	is(errorOf(unix.Pwrite(fd, pages[page:], 0)), unix.EFAULT)
 	is(errorOf(unix.Pread(fd, pages[page:], 0)), unix.EFAULT)
-	is(errorOf(unix.Pwrite(fd, pages, 0)), unix.EFAULT)
+	for range 100 { // No resource may leak.
+		is(errorOf(unix.Pwrite(fd, pages, 0)), unix.EFAULT)
+	}
 	is(errorOf(unix.Pread(fd, pages, 0)), unix.EFAULT)
 	_, _, errno := unix.Syscall(unix.SYS_FSTAT, uintptr(fd), 1<<40, 0)
 	equal(errno, unix.EFAULT)
