@@ -41,7 +41,7 @@ installs: need-qemu ## install the last commit in each of the three ways, and bo
 fuzz: ## run every fuzz target (FUZZTIME=1m each)
 	@grep -ro --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' . | sed 's/:func / /' | while read -r file target; do \
 		echo "$$target in $$(dirname $$file)"; \
-		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$(dirname $$file) || exit; \
+		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 2s $$(dirname $$file) || exit; \
 	done
 
 bench: need-qemu ## compare Yolk with a Linux guest (ARCH=amd64|arm64 BENCH="-rounds 1 boot http1")
