@@ -34,6 +34,7 @@ func await(t *testing.T, what string, done func() bool) {
 
 func TestRoughWire(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
+		t.Parallel() // much of it is waiting for retransmissions
 		p := newPeer(t)
 		g := p.boot(t, arch, qemu.Config{Args: []string{"serve"}, CPUs: 2})
 		g.Await("ready")
@@ -71,7 +72,8 @@ func TestRoughWire(t *testing.T) {
 			check(t, pattern.Check(stalled, size))
 		})
 		t.Run("link down and up", func(t *testing.T) {
-			const size = 16 << 20
+			const size = 4 << 20
+			c.CloseIdleConnections() // a new one is still sending when the link goes
 			body := c.do(t, "GET", fmt.Sprint("/data/", size), nil)
 			for _, state := range []string{"off", "on"} {
 				if out, err := g.Monitor(t.Context(), "set_link net0 "+state); err != nil || strings.TrimSpace(out) != "" {
