@@ -33,7 +33,7 @@ import (
 var releases = []string{"go1.26", "go1.27"}
 
 // layout changes whenever this package would build another tree from the same input.
-const layout = "5"
+const layout = "6"
 
 // A Root is a GOROOT for one architecture.
 type Root struct {

@@ -20,12 +20,16 @@ import (
 // edits are what the port's files ask of one stock package. The directives are
 // described in kernel/port/_overlay/runtime/yolk_os.go.
 type edits struct {
-	replaces map[string]bool   // by name, or Type.method; true once it is found
-	extends  map[string]string // from the stock struct to ours; deleted once done
-	drops    []string
+	replaces  map[string]bool   // by name, or Type.method; true once it is found
+	extends   map[string]string // from the stock struct to ours; deleted once done
+	drops     []string
+	linknames []string // that our files declare, and the stock ones must not repeat
 }
 
-var directive = regexp.MustCompile(`(?m)^//yolk:(replaces|extends|drops) (.*)$`)
+var (
+	directive = regexp.MustCompile(`(?m)^//yolk:(replaces|extends|drops) (.*)$`)
+	linkname  = regexp.MustCompile(`(?m)^//go:linkname\w* (\w+).*$`)
+)
 
 // applyPort lays each directory of the port over the package of the same path.
 func (r *Root) applyPort(tree linkTree, port string) error {
@@ -72,6 +76,9 @@ func (r *Root) sources(dir string) (map[string][]byte, error) {
 func readEdits(files map[string][]byte) edits {
 	e := edits{replaces: map[string]bool{}, extends: map[string]string{}}
 	for _, data := range files {
+		for _, match := range linkname.FindAllSubmatch(data, -1) {
+			e.linknames = append(e.linknames, string(match[1]))
+		}
 		for _, match := range directive.FindAllSubmatch(data, -1) {
 			switch names := strings.Fields(string(match[2])); string(match[1]) {
 			case "replaces":
@@ -160,7 +167,12 @@ func (e edits) editGo(name string, data []byte) ([]byte, error) {
 		}
 		return false
 	})
-	return append(edited, data[done:]...), nil
+	return linkname.ReplaceAllFunc(append(edited, data[done:]...), func(line []byte) []byte {
+		if slices.Contains(e.linknames, string(linkname.FindSubmatch(line)[1])) {
+			return []byte("//")
+		}
+		return line
+	}), nil
 }
 
 // receiver returns "T." for a method of T or *T, and otherwise nothing.

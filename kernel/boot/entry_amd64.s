@@ -133,6 +133,6 @@ TEXT ·imageEnd(SB), NOSPLIT, $0-8
 	RET
 
 TEXT ·runtimeEntry(SB), NOSPLIT, $0-8
-	MOVQ	$runtime·rt0_go(SB), AX
+	MOVQ	$main(SB), AX	// the C-style entry to rt0_go, which the linker does not hide
 	MOVQ	AX, ret+0(FP)
 	RET

@@ -116,6 +116,6 @@ TEXT ·imageEnd(SB), NOSPLIT, $0-8
 	RET
 
 TEXT ·runtimeEntry(SB), NOSPLIT, $0-8
-	MOVD	$runtime·rt0_go(SB), R0
+	MOVD	$main(SB), R0	// the C-style entry to rt0_go, which the linker does not hide
 	MOVD	R0, ret+0(FP)
 	RET
