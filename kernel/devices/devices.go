@@ -14,6 +14,7 @@ import (
 	"github.com/yolk-go/yolk/drivers/virtio"
 )
 
+// mu also guards PCI configuration space.
 var (
 	mu       sync.Mutex
 	scanned  bool

@@ -62,12 +62,13 @@ func TestLastWordsAreInOrder(t *testing.T) {
 	})
 }
 
-func TestShell(t *testing.T) {
+// The shell has nothing that depends on the architecture, and is slow to build.
+func TestShell(t *testing.T) { checkShell(t, harness.Arches()[0]) }
+
+func checkShell(t *testing.T, arch string) {
 	const script = "mkdir /tmp/d; cd /tmp/d\nfor i in a b\ndo echo $i >$i\ndone\nls\ncat a b | base64\nnothing\n"
-	harness.EachArch(t, func(t *testing.T, arch string) {
-		r := harness.Run(t, qemu.Config{Image: harness.Image(t, arch, "examples/shell"), Stdin: strings.NewReader(script)})
-		if r.Status != 127 || r.Stdout != "a\nb\nYQpiCg==\n" || !strings.Contains(r.Stderr, "yolk:/tmp/d$ nothing: not found") {
-			t.Error(r)
-		}
-	})
+	r := harness.Run(t, qemu.Config{Image: harness.Image(t, arch, "examples/shell"), Stdin: strings.NewReader(script)})
+	if r.Status != 127 || r.Stdout != "a\nb\nYQpiCg==\n" || !strings.Contains(r.Stderr, "yolk:/tmp/d$ nothing: not found") {
+		t.Error(r)
+	}
 }

@@ -23,3 +23,5 @@ func TestSoakMachines(t *testing.T) {
 		}
 	})
 }
+
+func TestSoakShell(t *testing.T) { harness.EachArch(t, checkShell) }
