@@ -38,6 +38,8 @@ var (
 const bootStackSize = 64 << 10
 
 // window is how the boot tables find their entry for mm.Window.
+//
+//lint:ignore U1000 assembly uses it
 const window = mm.Window
 
 // What the loader said. It does not change once the runtime has started.
@@ -49,6 +51,8 @@ var (
 
 // start is where the first core comes from assembly, with the loader's pointer.
 // It must not allocate, and no package has been initialised.
+//
+//lint:ignore U1000 assembly calls it
 func start(loader uintptr) {
 	port.Install(SerialWrite, PowerOff)
 	if problem := readHandoff(loader); problem != "" {
@@ -101,8 +105,8 @@ func startMemory() {
 // the first page of its text (System V ABI, "Program Header").
 func imageSegments(segments []mm.Segment) []mm.Segment {
 	type programHeader struct {
-		kind, flags                               uint32
-		offset, addr, phys, fileSize, size, align uintptr
+		kind, flags            uint32
+		_, addr, _, _, size, _ uintptr
 	}
 	const (
 		headersOffset, headerCount = 32, 56
@@ -149,6 +153,8 @@ var (
 )
 
 // startOther is where every other core comes from assembly.
+//
+//lint:ignore U1000 assembly calls it
 func startOther(uintptr) {
 	mm.Activate()
 	join(nextCore)

@@ -23,23 +23,13 @@ const (
 	trampolinePage = 0x8000
 )
 
-// Intel SDM vol. 3A, "Control Registers" and "Initializing IA-32e Mode".
-const (
-	cr0Bits  = 1<<31 | 1<<16 | 1<<5 | 1<<1 | 1<<0 // paging, write protection, native FPU, protection
-	cr4Bits  = 1<<10 | 1<<9 | 1<<5                // SSE and its exceptions, 64-bit entries
-	msrEFER  = 0xc000_0080
-	eferBits = 1<<11 | 1<<8 // no-execute, long mode
-
-	leafExtended = 0x8000_0001
-	hasLongMode  = 1 << 29
-	hasNoExecute = 1 << 20
-)
-
 // bootMemory is RAM that the allocator must leave alone: the firmware's first
 // megabyte, and the above.
 var bootMemory = mm.Range{End: bootEnd}
 
 // bootTLS is where compiled code finds bootG.
+//
+//lint:ignore U1000 assembly uses it
 var bootTLS [2]uintptr
 
 func readHandoff(loader uintptr) (problem string) {
@@ -64,11 +54,11 @@ type trampoline struct {
 
 const trampolineCode = "" +
 	"\xfa" + // cli
-	"\x66\xb8\x20\x06\x00\x00\x0f\x22\xe0" + // cr4 = cr4Bits
+	"\x66\xb8\x20\x06\x00\x00\x0f\x22\xe0" + // cr4 = CR4_BITS
 	"\x66\xb8\x00\x00\x10\x00\x0f\x22\xd8" + // cr3 = bootTables
-	"\x66\xb9\x80\x00\x00\xc0\x0f\x32\x80\xcc\x09\x0f\x30" + // efer |= eferBits
+	"\x66\xb9\x80\x00\x00\xc0\x0f\x32\x80\xcc\x09\x0f\x30" + // efer |= EFER_BITS
 	"\x2e\x66\x0f\x01\x16\x3a\x00" + // lgdt cs:gdt
-	"\x66\xb8\x23\x00\x01\x80\x0f\x22\xc0" + // cr0 = cr0Bits
+	"\x66\xb8\x23\x00\x01\x80\x0f\x22\xc0" + // cr0 = CR0_BITS
 	"\x90\x90\x66\xea" // jmp far, to what follows
 
 func startCores(apicIDs []uint32) {

@@ -8,19 +8,9 @@ import (
 	"github.com/yolk-go/yolk/kernel/mm"
 )
 
-// Arm DDI 0487, the registers of the same names.
-const (
-	// Attribute 0 is cached memory, and attribute 1 is a device.
-	mairBits = 0x04<<8 | 0xff
-	// 48 bits of cached, shared, 4 KiB tables, and no upper half.
-	tcrBits = 2<<30 | 1<<23 | 3<<12 | 1<<10 | 1<<8 | 16
-	// Translation, both caches, and the bits that must be set.
-	sctlrBits = 0x30d0_0800 | 1<<12 | 1<<2 | 1<<0
-	// Floating point and NEON.
-	cpacrBits = 3 << 20
-)
-
 // bootTables holds two page tables, once aligned, for the first 4 GiB.
+//
+//lint:ignore U1000 assembly uses it
 var bootTables [3 * mm.PageSize]byte
 
 // bootMemory is empty: all that the entry uses is in the image.

@@ -3,6 +3,13 @@
 #include "go_asm.h"
 #include "textflag.h"
 
+// Intel SDM vol. 3A, "Control Registers" and "Initializing IA-32e Mode".
+#define CR0_BITS 0x80010023	// paging, write protection, native FPU, protection
+#define CR4_BITS 0x620	// SSE and its exceptions, 64-bit entries
+#define MSR_EFER 0xc0000080
+#define EFER_BITS 0x900	// no-execute, long mode
+#define LEAF_EXTENDED 0x80000001
+#define LONG_MODE_AND_NX 0x20100000
 #define PRESENT_WRITABLE 0x03
 #define LARGE_PAGE 0x80
 #define MSR_FS_BASE 0xc0000100
@@ -17,10 +24,10 @@ TEXT _rt0_amd64_linux(SB), NOSPLIT|NOFRAME, $0
 	MOVL	BX, SI
 	MOVL	$const_bootEnd, SP
 
-	MOVL	$const_leafExtended, AX
+	MOVL	$LEAF_EXTENDED, AX
 	CPUID
-	ANDL	$(const_hasLongMode|const_hasNoExecute), DX
-	CMPL	DX, $(const_hasLongMode|const_hasNoExecute)
+	ANDL	$LONG_MODE_AND_NX, DX
+	CMPL	DX, $LONG_MODE_AND_NX
 	JNE	unfit
 
 	MOVL	$const_bootTables, DI
@@ -50,15 +57,15 @@ page:
 	MOVL	DI, 18(DI)
 	LGDT	16(DI)
 
-	MOVL	$const_cr4Bits, AX
+	MOVL	$CR4_BITS, AX
 	MOVQ	AX, CR4
 	MOVL	$const_bootTables, AX
 	MOVQ	AX, CR3
-	MOVL	$const_msrEFER, CX
+	MOVL	$MSR_EFER, CX
 	RDMSR
-	ORL	$const_eferBits, AX
+	ORL	$EFER_BITS, AX
 	WRMSR
-	MOVL	$const_cr0Bits, AX
+	MOVL	$CR0_BITS, AX
 	MOVQ	AX, CR0
 
 	// A far return to the next instruction loads the 64-bit code segment.
@@ -105,7 +112,6 @@ TEXT runGo<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 	WRMSR
 	MOVQ	$·bootG(SB), AX
 	MOVQ	AX, (TLS)
-	XORL	BP, BP
 	MOVQ	SI, 0(SP)
 	CALL	R8
 	UNDEF

@@ -3,6 +3,12 @@
 #include "go_asm.h"
 #include "textflag.h"
 
+// Arm DDI 0487, the registers of the same names.
+#define MAIR_BITS 0x04ff	// attribute 0 is cached memory, and 1 is a device
+#define TCR_BITS 0x80803510	// 48 bits of cached, shared, 4 KiB tables; no upper half
+#define SCTLR_BITS 0x30d01805	// translation, both caches, and the bits that must be set
+#define CPACR_BITS 0x300000	// floating point and NEON
+
 #define TABLE 0x3
 #define MEMORY_BLOCK 0x701	// accessed, shared, attribute 0
 #define DEVICE_BLOCK 0x0060000000000405	// never executed, accessed, attribute 1
@@ -60,16 +66,16 @@ TEXT other<>(SB), NOSPLIT|NOFRAME, $0
 // accesses need no alignment, floating point, a stack and a g.
 TEXT runGo<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 	MSR	$15, DAIFSet
-	MOVD	$const_cpacrBits, R1
+	MOVD	$CPACR_BITS, R1
 	MSR	R1, CPACR_EL1
-	MOVD	$const_mairBits, R1
+	MOVD	$MAIR_BITS, R1
 	MSR	R1, MAIR_EL1
 	MRS	ID_AA64MMFR0_EL1, R2	// its low bits are the size of a physical address
 	AND	$7, R2
 	MOVD	$5, R1	// 48 bits, the most that these tables hold
 	CMP	R1, R2
 	CSEL	LO, R2, R1, R2
-	MOVD	$const_tcrBits, R1
+	MOVD	$TCR_BITS, R1
 	ORR	R2<<32, R1
 	MSR	R1, TCR_EL1
 	BOOT_TABLES(R1)
@@ -77,7 +83,7 @@ TEXT runGo<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 	TLBI	VMALLE1
 	DSB	$7
 	ISB	$15
-	MOVD	$const_sctlrBits, R1
+	MOVD	$SCTLR_BITS, R1
 	MSR	R1, SCTLR_EL1
 	ISB	$15
 
@@ -86,7 +92,6 @@ TEXT runGo<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 	AND	$~15, R1
 	MOVD	R1, RSP
 	MOVD	$·bootG(SB), g
-	MOVD	ZR, R29
 	MOVD	R0, 8(RSP)
 	BL	(R8)
 	UNDEF

@@ -110,13 +110,13 @@ func sayRegisters(f *trap.Frame) {
 }
 
 // sayStack follows the frame pointers: each points at the one before it, with
-// the return address next to it.
+// the return address next to it. It stops where they leave the core's stacks.
 func sayStack(f *trap.Frame) {
 	const deepest = 32
 	sayPC(f.PC)
 	fp := f.FramePointer()
 	for range deepest {
-		if fp == 0 || fp%8 != 0 || fp-(f.SP-8) > 2*trap.StackSize || trap.OverflowsStack(fp) {
+		if fp%8 != 0 || !trap.OnStack(fp) {
 			return
 		}
 		link := cpu.At[[2]uintptr](fp)

@@ -3,9 +3,8 @@
 package threads
 
 // On the host there are no registers to save, and a test plays the cores.
-type (
-	machineThread struct{}
-	notInHeap     struct{}
-)
+type machineThread struct{}
+
+type notInHeap struct{}
 
 var interrupt func(core int)

@@ -44,6 +44,7 @@ const turn = 1_000_000
 
 // A Thread is the context of one M.
 type Thread struct {
+	//lint:ignore U1000 it is empty on the host
 	machineThread
 
 	// When the runtime next wants to look at the thread. Any core may lower it.

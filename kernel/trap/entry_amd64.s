@@ -92,7 +92,6 @@ TEXT kernel<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 	CMOVQNE	(core_stacks+8)(BX), AX
 	INCQ	core_depth(BX)
 	LEAQ	-16(AX), SP
-	XORL	BP, BP
 	MOVQ	SI, 0(SP)
 	CALL	R8
 	MOVQ	8(SP), DI

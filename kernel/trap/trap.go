@@ -122,6 +122,12 @@ func Nested() bool { return thisCore().depth > 1 }
 // InFaultHandler reports whether it happened while catching a nested one.
 func InFaultHandler() bool { return thisCore().depth > 2 }
 
+// OnStack reports whether addr is in one of this core's stacks.
+func OnStack(addr uintptr) bool {
+	stacks := thisCore().stacks
+	return stacks[0]-addr-1 < StackSize || stacks[1]-addr-1 < StackSize
+}
+
 // OverflowsStack reports whether addr is in a guard page of this core's stacks.
 func OverflowsStack(addr uintptr) bool {
 	const pageSize = 4096
