@@ -129,7 +129,9 @@ func TestUnfitMachinesAreNamed(t *testing.T) {
 		c.Memory = 16 << 20
 		refuses(t, c, "too little RAM")
 		if arch == "amd64" {
-			c.Memory, c.CPU = 0, "qemu32"
+			c.Memory, c.Extra = 0, []string{"-m", "16M"} // past the host's check, to the kernel's
+			refuses(t, c, "yolk: too little RAM")
+			c.Extra, c.CPU = nil, "qemu32"
 			refuses(t, c, "the CPU lacks long mode")
 		}
 	})
