@@ -61,14 +61,15 @@ func BenchmarkTo(b *testing.B) {
 
 func TestYolkTest(t *testing.T) {
 	dir := writeTree(t, filepath.Join(t.TempDir(), "my module"), testedModule)
+	// From cold, vet is slow, so only the runs after these have it.
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		out := t.TempDir()
-		got := succeed(t, in(dir, harness.Yolk(t, "test", "-arch", arch, "-cpus", "3", "-v", "-short", "-count", "2", "-p", "2",
+		got := succeed(t, in(dir, harness.Yolk(t, "test", "-arch", arch, "-vet=off", "-cpus", "3", "-v", "-short", "-count", "2", "-p", "2",
 			"./...", "-run", "TestTo", "-coverprofile", out+"/cover")))
 		wantText(t, got, "shared "+arch+" 3 true", "--- PASS: TestTo", "ok  \tapp/sum", "coverage: 100.0%", "app/notests\t\tcoverage: 0.0%")
 		wantText(t, readFile(t, out, "cover"), "mode: set\n", "app/sum/sum.go:3.")
 
-		got = succeed(t, in(dir, harness.Yolk(t, "test", "-arch", arch, "-run", "^$", "-bench", ".", "-benchtime", "300ms",
+		got = succeed(t, in(dir, harness.Yolk(t, "test", "-arch", arch, "-vet=off", "-run", "^$", "-bench", ".", "-benchtime", "300ms",
 			"-cpuprofile", out+"/cpu", "./sum")))
 		wantText(t, got, "BenchmarkTo", "ns/op")
 		wantText(t, succeed(t, exec.Command("go", "tool", "pprof", "-top", out+"/cpu")), "app/sum.To")
@@ -83,6 +84,6 @@ func TestYolkTest(t *testing.T) {
 
 func TestYolkTestOfStandardPackages(t *testing.T) {
 	// The first reads testdata outside its directory; the kernel imports the second.
-	got := succeed(t, in(t.TempDir(), harness.Yolk(t, "test", "-arch", anyArch, "-short", "compress/lz...", "unicode/utf8")))
+	got := succeed(t, in(t.TempDir(), harness.Yolk(t, "test", "-arch", anyArch, "-vet=off", "-short", "compress/lz...", "unicode/utf8")))
 	wantText(t, got, "ok  \tcompress/lzw", "ok  \tunicode/utf8")
 }
