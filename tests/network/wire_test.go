@@ -140,7 +140,7 @@ func TestManyConnections(t *testing.T) { testManyConnections(t, 2000, 1000) }
 func testManyConnections(t *testing.T, short, open int) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		p := newPeer(t)
-		p.boot(t, arch, qemu.Config{Args: []string{"serve"}}).Await("ready")
+		p.boot(t, arch, qemu.Config{Args: []string{"serve"}, Memory: 512 << 20}).Await("ready")
 		c := newClient(guestIP+":80", p.dial)
 		heap := func() int {
 			n, _ := strconv.Atoi(c.get(t, "/heap"))
