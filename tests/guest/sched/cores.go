@@ -126,7 +126,7 @@ func slices() {
 		expect(sched.Slice() == slice, "the slice is %v, want %v", sched.Slice(), slice)
 		began, before := time.Now(), total(bySlice)
 		for total(bySlice) < before+10 {
-			time.Sleep(10 * time.Millisecond)
+			time.Sleep(4 * slice) // a timer that comes sooner would end the turn
 		}
 		turns := total(bySlice) - before
 		most := uint64(runtime.NumCPU()) * uint64(time.Since(began)/slice+2)
@@ -150,6 +150,13 @@ func timersPreempt() {
 // timerFlood computes while there is always a timer due.
 func timerFlood() {
 	runtime.GOMAXPROCS(1)
+	const n = 10_000_000
+	compute := func() time.Duration {
+		began := time.Now()
+		expect(sum(n) == n*(n+1)/2, "a wrong sum")
+		return time.Since(began)
+	}
+	alone := compute()
 	var done atomic.Bool
 	together(20, func(i int) {
 		if i > 0 {
@@ -159,8 +166,7 @@ func timerFlood() {
 			return
 		}
 		time.Sleep(10 * time.Millisecond)
-		const n = 30_000_000
-		expect(sum(n) == n*(n+1)/2, "a wrong sum")
+		fmt.Println("a sum took", alone, "alone and", compute(), "in the flood")
 		done.Store(true)
 	})
 }
