@@ -50,7 +50,7 @@ func (l *Link) flush() {
 
 func (l *Link) kick() {
 	k := &l.kicks
-	if k.owed = false; l.backlog.bytes > 0 {
+	if k.owed = false; l.backlog.waiting {
 		return // drain has the card
 	}
 	k.last = time.Now()

@@ -13,8 +13,9 @@ import (
 
 const (
 	maxHeaders = header.EthernetMinimumSize + header.IPv6MinimumSize + header.TCPHeaderMaximumSize
-	// maxBacklog is how many bytes may wait for room in the card's ring.
-	maxBacklog = 2 << 20
+	// maxBacklog is how many bytes may wait for room in the card's ring. It is
+	// more than a connection has in flight, as netstack is slow to mend a loss.
+	maxBacklog = 6 << 20
 )
 
 // WritePacket never waits. What neither the ring nor the backlog has room for
@@ -58,7 +59,7 @@ func (l *Link) Send(frame []byte) {
 func (l *Link) Sending() bool {
 	l.sendMu.Lock()
 	defer l.sendMu.Unlock()
-	return l.backlog.bytes > 0 || l.card.Sending()
+	return l.backlog.draining || l.card.Sending()
 }
 
 // gather is pkt.AsSlices without the allocation.
@@ -145,11 +146,13 @@ func (l *Link) sendSegments(f tcpFrame, payload [][]byte, length, mss int) {
 	}
 }
 
-// A backlog is the frames that found the ring full. While it has any, only
-// drain uses the card, so nobody else waits for the card and order is kept.
+// A backlog is the frames that found the ring full, in order. Each sender moves
+// on what it can, and drain sees to the rest.
 type backlog struct {
-	frames []queuedFrame
-	bytes  int // including those that drain has taken and not yet sent
+	frames   []queuedFrame
+	bytes    int
+	draining bool
+	waiting  bool // drain waits in the card with the first frame, and nobody else may call it
 }
 
 type queuedFrame struct {
@@ -167,34 +170,49 @@ var never = func() context.Context {
 // transmit needs sendMu, and a flush to follow.
 func (l *Link) transmit(h virtio.NetHeader, parts [][]byte) {
 	b := &l.backlog
-	if b.bytes == 0 {
-		if l.card.Send(never, h, parts) != context.Canceled {
-			return // the poller reports a broken card
-		}
-		go l.drain()
+	if l.advance() && l.offer(h, parts) || b.bytes >= maxBacklog {
+		return
 	}
-	if b.bytes < maxBacklog {
-		frame := bytes.Join(parts, nil)
-		b.frames, b.bytes = append(b.frames, queuedFrame{h, frame}), b.bytes+len(frame)
+	frame := bytes.Join(parts, nil)
+	b.frames, b.bytes = append(b.frames, queuedFrame{h, frame}), b.bytes+len(frame)
+	if !b.draining {
+		b.draining = true
+		go l.drain()
 	}
 }
 
-func (l *Link) drain() {
-	b, parts := &l.backlog, make([][]byte, 1)
-	l.sendMu.Lock()
-	for b.bytes > 0 {
-		batch := b.frames[:min(len(b.frames), batchSize)]
-		b.frames = b.frames[len(batch):]
-		l.sendMu.Unlock()
-		sent := 0
-		for _, q := range batch {
-			parts[0], sent = q.frame, sent+len(q.frame)
-			l.card.Send(context.Background(), q.header, parts)
-		}
-		l.card.Flush()
-		l.sendMu.Lock()
-		b.bytes -= sent
+// offer reports false if the ring is full. The poller reports a broken card.
+func (l *Link) offer(h virtio.NetHeader, parts [][]byte) bool {
+	return l.card.Send(never, h, parts) != context.Canceled
+}
+
+// advance moves frames from the backlog to the ring, and reports whether all went.
+func (l *Link) advance() bool {
+	b := &l.backlog
+	for len(b.frames) > 0 && !b.waiting && l.offer(b.frames[0].header, [][]byte{b.frames[0].frame}) {
+		b.pop()
 	}
-	b.frames = nil
-	l.sendMu.Unlock()
+	return len(b.frames) == 0
+}
+
+func (b *backlog) pop() {
+	b.bytes -= len(b.frames[0].frame)
+	b.frames[0], b.frames = queuedFrame{}, b.frames[1:]
+}
+
+func (l *Link) drain() {
+	b := &l.backlog
+	l.sendMu.Lock()
+	defer l.sendMu.Unlock()
+	for !l.advance() {
+		first := b.frames[0]
+		b.waiting = true
+		l.sendMu.Unlock()
+		l.card.Send(context.Background(), first.header, [][]byte{first.frame})
+		l.sendMu.Lock()
+		b.waiting = false
+		b.pop()
+	}
+	b.draining = false
+	l.kick()
 }
