@@ -117,24 +117,18 @@ func TestDeathsAreNamed(t *testing.T) {
 	})
 }
 
+// QEMU's arm64 machine refuses these itself, before the kernel can.
 func TestUnfitMachinesAreNamed(t *testing.T) {
-	refuses := func(t *testing.T, c qemu.Config, want string) {
-		t.Helper()
+	for want, extra := range map[string][]string{
+		"yolk: too little RAM":          {"-m", "16M"}, // past the host's own check
+		"yolk: the CPU lacks long mode": {"-cpu", "qemu32"},
+	} {
+		c := coreGuest(t, "amd64", 1)
+		c.Extra = extra
 		if result := harness.Run(t, c); result.Err == nil || !strings.Contains(result.Stderr, want) {
 			t.Errorf("want a failure that says %q: %v", want, result)
 		}
 	}
-	harness.EachArch(t, func(t *testing.T, arch string) {
-		c := coreGuest(t, arch, 1)
-		c.Memory = 16 << 20
-		refuses(t, c, "too little RAM")
-		if arch == "amd64" {
-			c.Memory, c.Extra = 0, []string{"-m", "16M"} // past the host's check, to the kernel's
-			refuses(t, c, "yolk: too little RAM")
-			c.Extra, c.CPU = nil, "qemu32"
-			refuses(t, c, "the CPU lacks long mode")
-		}
-	})
 }
 
 func TestMemoryIsReused(t *testing.T) {

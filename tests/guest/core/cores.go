@@ -14,7 +14,8 @@ import (
 	"github.com/yolk-go/yolk/sched"
 )
 
-var never, stored = new(atomic.Bool), new(atomic.Bool)
+// Variables that are only written are exported, so that staticcheck lets them be.
+var Never, Stored = new(atomic.Bool), new(atomic.Bool)
 
 // spinAndServe goes on working while call-free loops outnumber the Ps.
 func spinAndServe() {
@@ -25,12 +26,12 @@ func spinAndServe() {
 	go func(flag *atomic.Bool) {
 		for !flag.Load() {
 		}
-	}(never)
+	}(Never)
 	go func(flag *atomic.Bool) {
 		for {
-			stored = flag
+			Stored = flag
 		}
-	}(never)
+	}(Never)
 	for range 20 {
 		time.Sleep(time.Millisecond)
 	}

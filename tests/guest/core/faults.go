@@ -17,7 +17,7 @@ import (
 var (
 	nowhere *[100]int
 	zero    int
-	sink    int
+	Sink    int
 	data    [64]byte
 	kept    [][]byte
 )
@@ -32,10 +32,10 @@ func mustPanic(want string, f func()) {
 
 func recoverFromFaults() {
 	for range 100 {
-		mustPanic("nil pointer dereference", func() { sink = nowhere[7] })
+		mustPanic("nil pointer dereference", func() { Sink = nowhere[7] })
 		mustPanic("nil pointer dereference", func() { nowhere[7] = 1 })
 		mustPanic("nil pointer dereference", func() { (*new(func()))() })
-		mustPanic("divide by zero", func() { sink = 1 / zero })
+		mustPanic("divide by zero", func() { Sink = 1 / zero })
 	}
 }
 
@@ -76,14 +76,14 @@ func inHandler(f func()) {
 func systemstack(func())
 
 var deaths = map[string]func(){
-	"panic":          func() { sink = nowhere[0] },
+	"panic":          func() { Sink = nowhere[0] },
 	"recursion":      func() { recurse(0) },
 	"deadlock":       func() { select {} },
 	"write-code":     writeToCode,
 	"jump-data":      func() { jumpTo(unsafe.Pointer(&data)) },
 	"system-stack":   func() { systemstack(func() { recurse(0) }) },
 	"handler-stack":  func() { inHandler(func() { recurse(0) }) },
-	"handler-fault":  func() { inHandler(func() { sink = nowhere[0] }) },
+	"handler-fault":  func() { inHandler(func() { Sink = nowhere[0] }) },
 	"handler-bounds": func() { inHandler(func() { data[zero+len(data)] = 0 }) },
 	"illegal": func() {
 		code := must(unix.Mmap(-1, 0, 4096, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE))
