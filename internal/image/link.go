@@ -55,7 +55,7 @@ import (
 var archive string
 
 //go:linkname stages runtime.kernelStages
-var stages = []string{%q, %q, %q}
+var stages = [][]string{%#v, %#v}
 
 func init() { kernel.Start(archive) }
 `
@@ -83,13 +83,10 @@ func linkSource(root *goroot.Root, p program) []byte {
 			}
 		}
 	}
-	// Package os makes system calls as it is initialised, and the rest of the
-	// kernel imports it, so their table is a stage of its own. The optional parts
-	// come after kernel.Start, because gVisor asks for entropy in an init function.
+	// The optional parts come after kernel.Start, because gVisor asks for entropy
+	// in an init function.
 	return fmt.Appendf(nil, linkTemplate, source.Module+"/kernel", parts.String(), archiveFile,
-		stage(root.Imports["kernel/syscalls"]), stage(core), stage(partImports))
+		stage(core), stage(partImports))
 }
 
-func stage(paths []string) string {
-	return " " + strings.Join(slices.Compact(slices.Sorted(slices.Values(paths))), " ") + " "
-}
+func stage(paths []string) []string { return slices.Compact(slices.Sorted(slices.Values(paths))) }

@@ -11,11 +11,11 @@ import (
 	"unsafe"
 )
 
-// kernelStages lists those packages. Each stage is import paths, with a space on
-// both sides of each, and has all that they import. The builder defines it.
+// kernelStages lists those packages by import path. A stage has all that its
+// packages import. The builder defines it.
 //
 //go:linkname kernelStages
-var kernelStages []string
+var kernelStages [][]string
 
 func doInit(tasks []*initTask) {
 	if unsafe.SliceData(tasks) != unsafe.SliceData(runtime_inittasks) {
@@ -28,14 +28,14 @@ func doInit(tasks []*initTask) {
 func initKernel(tasks []*initTask) {
 	paths := make([]string, len(tasks))
 	for i, task := range tasks {
-		paths[i] = " " + funcpkgpath(findfunc(task.entries()[0])) + " "
+		paths[i] = funcpkgpath(findfunc(task.entries()[0]))
 	}
 	// A standard package that the kernel imports may be the one under test. The
 	// init functions of its test files are the program's.
 	var ofTests []func()
 	for _, stage := range kernelStages {
 		for i, task := range tasks {
-			if task.state == 0 && stringslite.Index(stage, paths[i]) >= 0 {
+			if task.state == 0 && lists(stage, paths[i]) {
 				ofTests = task.runExceptTests(ofTests)
 			}
 		}
@@ -43,6 +43,20 @@ func initKernel(tasks []*initTask) {
 	for _, f := range ofTests {
 		f()
 	}
+}
+
+// lists searches a sorted stage.
+func lists(stage []string, path string) bool {
+	for len(stage) > 0 {
+		if middle := len(stage) / 2; stage[middle] < path {
+			stage = stage[middle+1:]
+		} else if stage[middle] > path {
+			stage = stage[:middle]
+		} else {
+			return true
+		}
+	}
+	return false
 }
 
 // entries returns the PCs of the task's functions, which follow it in memory.

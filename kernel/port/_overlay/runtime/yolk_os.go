@@ -68,7 +68,10 @@ func time_now() (sec int64, nsec int32, mono int64) {
 //go:nosplit
 func write1(fd uintptr, p unsafe.Pointer, n int32) int32 {
 	const badDescriptor = 9
-	if fd != 1 && fd != 2 {
+	switch {
+	case fd == dumpDescriptor:
+		return keepDump(p, n)
+	case fd != 1 && fd != 2:
 		return -badDescriptor // other files need a working heap and scheduler
 	}
 	goos.Write(int(fd), unsafe.Slice((*byte)(noescape(p)), n))

@@ -38,7 +38,7 @@ const (
 
 var timeSlice atomic.Int64
 
-// pPreempt is the port's part of a P. Only the P's M and that M's alarm use it.
+// pPreempt is the port's part of a P. Only the P's M and that M's alarm write it.
 type pPreempt struct {
 	running bool // from execute until findRunnable
 	greedy  bool // the running goroutine was preempted last time
@@ -168,16 +168,23 @@ func (pp *p) nextPreemption(now int64) (cause goos.Cause, due int64) {
 		return cause, due
 	}
 	if !pp.greedy && pp.running {
-		wait := int64(patience)
-		if runqempty(pp) {
-			wait = grace
-		}
-		when = max(when, pp.seenSince+wait)
+		when = max(when, pp.seenSince+pp.allowance())
 	}
 	if when <= max(due, now) {
 		return event, when
 	}
 	return cause, due
+}
+
+// allowance is how long the P's goroutine may run while an event waits.
+func (pp *p) allowance() int64 {
+	switch {
+	case pp.greedy:
+		return 0
+	case runqempty(pp):
+		return grace
+	}
+	return patience
 }
 
 // nextEvent returns when the P should next attend to a timer or a device.
@@ -305,16 +312,19 @@ func execute(gp *g, inheritTime bool) {
 		now := nanotime()
 		pp.calmUntil, pp.awaySince = now+min((now-pp.awaySince)/2, timeSlice.Load()), 0
 	}
-	if _, when := pp.nextEvent(); when < mp.alarmAt.Load() {
-		soon := int64(patience)
-		if pp.greedy {
-			soon = firstRetry
-		} else if runqempty(pp) {
-			soon = grace
-		}
-		mp.setAlarm(max(when, nanotime()+soon))
-	}
+	_, when := pp.nextEvent()
+	pp.expect(mp, when)
 	stockExecute(gp, inheritTime)
+}
+
+// expect sets the alarm of the P's M for an event, but not before the running
+// goroutine could be preempted for it. So a run of timers that are due at once
+// costs one call to the kernel.
+func (pp *p) expect(mp *m, when int64) {
+	if when >= mp.alarmAt.Load() {
+		return
+	}
+	mp.setAlarm(max(when, nanotime()+max(pp.allowance(), firstRetry)))
 }
 
 // wakeNetPoller is called when a timer has become the earliest of its P.
@@ -336,7 +346,7 @@ func (pp *p) expectTimer(when int64) bool {
 		return false
 	}
 	if mp := pp.m.ptr(); mp != nil && pp.running {
-		mp.setAlarm(when)
+		pp.expect(mp, when)
 	}
 	return first == when
 }

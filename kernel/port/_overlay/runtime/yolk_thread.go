@@ -61,9 +61,7 @@ func threadID() int { return int(getg().m.id) }
 // setAlarm has alarm called for mp no later than when.
 func (mp *m) setAlarm(when int64) {
 	if thread := mp.thread.Load(); thread != 0 && when < mp.alarmAt.Load() {
-		if mp == getg().m {
-			mp.alarmAt.Store(when)
-		}
+		mp.alarmAt.Store(when)
 		goos.SetAlarm(goos.Thread(thread), when)
 	}
 }
