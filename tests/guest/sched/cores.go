@@ -167,7 +167,14 @@ func timerFlood() {
 		}
 		time.Sleep(10 * time.Millisecond)
 		fmt.Println("a sum took", alone, "alone and", compute(), "in the flood")
-		done.Store(true)
+
+		// Nor may the flood and a loop between them keep out the collector.
+		go func() {
+			runtime.GC()
+			done.Store(true)
+		}()
+		for !done.Load() {
+		}
 	})
 }
 

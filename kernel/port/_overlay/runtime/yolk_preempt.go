@@ -12,7 +12,8 @@ package runtime
 // it moves its queue to the global one, and runs only what has been woken, and
 // what that wakes in turn, until none is left or a slice has passed. When it gets
 // back to a preempted goroutine it stays calm, deaf to timers and devices, for
-// half as long as it was away. So a flood leaves computing a third of the P.
+// half as long as it was away, up to a slice. So a flood slows computing down but
+// does not stop it.
 //
 // Goroutines that are only passing through are not worth preempting: they block
 // soon, and would lose their place. A goroutine is preempted at once if it has
@@ -158,7 +159,7 @@ func wantsRetry(mp *m) bool {
 
 // nextPreemption returns when the P's goroutine has to give way, and why.
 func (pp *p) nextPreemption(now int64) (cause goos.Cause, due int64) {
-	if pp.seenTick != pp.schedtick || !pp.running {
+	if pp.seenTick != pp.schedtick {
 		pp.seenTick, pp.seenSince = pp.schedtick, now
 	}
 	cause, due = goos.BySlice, pp.seenSince+timeSlice.Load()
@@ -202,6 +203,9 @@ func (pp *p) nextEvent() (goos.Cause, int64) {
 // be done where it may not be preempted asynchronously.
 func (pp *p) askToYield(gp *g, cause goos.Cause, stats *goos.Stats) {
 	if gp == nil {
+		// Between two goroutines. Brief ones may never be caught running, and
+		// would inherit the slice from each other for ever.
+		pp.asked, pp.urgent = true, true
 		return
 	}
 	switch readgstatus(gp) &^ _Gscan {
@@ -239,13 +243,17 @@ func preempt(gp *g, context *sigctxt, stats *goos.Stats) bool {
 func gopreempt_m(gp *g) {
 	// The queue goes first, so that goroutines still take turns.
 	if pp := gp.m.p.ptr(); pp.urgent && !sched.gcwaiting.Load() {
-		if queue := runqdrain(pp); !queue.empty() {
-			lock(&sched.lock)
-			globrunqputbatch(&queue)
-			unlock(&sched.lock)
-		}
+		pp.spillQueue()
 	}
 	stockGopreempt_m(gp)
+}
+
+func (pp *p) spillQueue() {
+	if queue := runqdrain(pp); !queue.empty() {
+		lock(&sched.lock)
+		globrunqputbatch(&queue)
+		unlock(&sched.lock)
+	}
 }
 
 func findRunnable() (gp *g, inheritTime, tryWakeP bool) {
@@ -256,8 +264,10 @@ func findRunnable() (gp *g, inheritTime, tryWakeP bool) {
 			return gp, inheritTime, false
 		}
 	}
-	if pp.awaySince != 0 && runqempty(pp) && sched.runq.empty() {
-		pp.awaySince = 0 // another P has taken them
+	if runqempty(pp) && sched.runq.empty() {
+		// Nothing waits, so nothing is owed, and a new slice begins. Otherwise the
+		// slice runs on through goroutines that inherit it from each other.
+		pp.awaySince, pp.seenTick = 0, pp.schedtick-1
 	}
 	return stockFindRunnable()
 }
@@ -286,22 +296,23 @@ func (pp *p) findWoken() (gp *g, inheritTime bool) {
 		return gp, false
 	}
 
-	if now-pp.burstBegan < timeSlice.Load() {
-		pp.timers.check(now, nil)
-		if gp, inheritTime = runqget(pp); gp == nil {
-			gp = takeDispatcher()
-		}
-		if gp != nil {
-			return gp, inheritTime && !begins
-		}
+	if now-pp.burstBegan >= timeSlice.Load() {
+		// A flood. Stock Go reads the global queue first on every 61st tick, after
+		// the collector's workers, so make this such a tick.
+		const globalTurn = 61
+		pp.spillQueue()
+		pp.schedtick += globalTurn - pp.schedtick%globalTurn
+		pp.burstBegan = 0
+		return nil, false
 	}
-	pp.burstBegan = 0
-	if !runqempty(pp) && !sched.runq.empty() {
-		lock(&sched.lock)
-		gp = globrunqget()
-		unlock(&sched.lock)
+	pp.timers.check(now, nil)
+	if gp, inheritTime = runqget(pp); gp == nil {
+		gp = takeDispatcher()
 	}
-	return gp, false
+	if gp == nil {
+		pp.burstBegan = 0
+	}
+	return gp, inheritTime && !begins
 }
 
 func execute(gp *g, inheritTime bool) {
