@@ -2,15 +2,9 @@ package runtime
 
 // Go reports a deadlock when no M has anything to wait for. Here one M always
 // waits in the poller, so that must not count. What does count is netpollWaiters:
-// the goroutines that wait for a descriptor, in a system call or for a device.
+// the goroutines that wait for a descriptor, or in a system call.
 
 //yolk:replaces checkdead beforeIdle
-
-func awaitDevice(wait func()) {
-	netpollAdjustWaiters(1)
-	wait()
-	netpollAdjustWaiters(-1)
-}
 
 func checkdead() {
 	if netpollWaiters.Load() != 0 || bellsWaitSince() != 0 {

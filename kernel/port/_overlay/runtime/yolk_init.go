@@ -19,7 +19,9 @@ var kernelStages [][]string
 
 func doInit(tasks []*initTask) {
 	if unsafe.SliceData(tasks) != unsafe.SliceData(runtime_inittasks) {
-		awaitDevice(func() { initKernel(tasks) })
+		netpollAdjustWaiters(1) // waiting for a device is no deadlock
+		initKernel(tasks)
+		netpollAdjustWaiters(-1)
 	}
 	stockDoInit(tasks) // skips those that have run
 }

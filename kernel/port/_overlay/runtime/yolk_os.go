@@ -26,7 +26,7 @@ func osinit() {
 	timeSlice.Store(defaultSlice)
 
 	goos.Alarm, goos.Fault, goos.Symbol, goos.Ring = alarm, fault, symbol, ring
-	goos.PollReady, goos.Signal, goos.AwaitDevice = pollReady, deliverSignal, awaitDevice
+	goos.PollReady, goos.Signal = pollReady, deliverSignal
 	goos.OnStack, goos.SetMachine, goos.SetSlice, goos.ThreadID = onStack, setMachine, setSlice, threadID
 }
 

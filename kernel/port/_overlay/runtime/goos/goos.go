@@ -140,9 +140,6 @@ var (
 	Signal func(signal int)
 	// OnStack reports whether p points into the caller's stack.
 	OnStack func(p unsafe.Pointer) bool
-	// AwaitDevice runs wait, during which the program is not deadlocked though
-	// all goroutines sleep. A system call needs no such notice.
-	AwaitDevice func(wait func())
 	// SetMachine tells the runtime how many cores run and how much memory it
 	// may count on.
 	SetMachine func(cores int, memory uintptr)
