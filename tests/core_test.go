@@ -79,6 +79,14 @@ func TestCoresAndThreads(t *testing.T) {
 	})
 }
 
+func TestNoPIdlesWhileWorkWaits(t *testing.T) {
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		c := coreGuest(t, arch, 2, "meet")
+		c.Env = []string{"GOGC=off"} // a collection could not stop the two
+		passCore(t, c)
+	})
+}
+
 func TestDeathsAreNamed(t *testing.T) {
 	const noStatus = -1 // the kernel stops without trusting its console
 	deaths := []struct {

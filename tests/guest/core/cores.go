@@ -10,6 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+	_ "unsafe" // for go:linkname
 
 	"github.com/yolk-go/yolk/sched"
 )
@@ -60,6 +61,32 @@ func runInParallel() {
 				if seen == (1<<len(where)-1)<<1 {
 					done.Store(true)
 				}
+			}
+		})
+	}
+	wg.Wait()
+}
+
+//go:linkname procPin runtime.procPin
+func procPin() int
+
+//go:linkname procUnpin runtime.procUnpin
+func procUnpin()
+
+// meetAfterYielding has two goroutines yield together and then wait for each other
+// where they cannot be preempted. It hangs if one is left queued behind the other
+// while a P is idle.
+func meetAfterYielding() {
+	var arrivals atomic.Int64
+	var wg sync.WaitGroup
+	for range 2 {
+		wg.Go(func() {
+			for round := range int64(500) {
+				runtime.Gosched()
+				procPin()
+				for arrivals.Add(1); arrivals.Load() < 2*(round+1); {
+				}
+				procUnpin()
 			}
 		})
 	}

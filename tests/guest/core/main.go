@@ -13,6 +13,7 @@ var commands = map[string]func(){
 	"spin":       spinAndServe,
 	"serve":      serveUnderLoad,
 	"parallel":   runInParallel,
+	"meet":       meetAfterYielding,
 	"threads":    lockManyThreads,
 	"crowd":      crowdTheCores,
 	"recover":    recoverFromFaults,

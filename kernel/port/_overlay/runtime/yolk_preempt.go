@@ -269,7 +269,16 @@ func findRunnable() (gp *g, inheritTime, tryWakeP bool) {
 		// slice runs on through goroutines that inherit it from each other.
 		pp.awaySince, pp.seenTick = 0, pp.schedtick-1
 	}
-	return stockFindRunnable()
+	gp, inheritTime, tryWakeP = stockFindRunnable()
+
+	// While goroutines move between the global queue and this P's, they are in
+	// neither, and another P may have gone idle for lack of them. That is likely
+	// when two slices end together.
+	pp = getg().m.p.ptr()
+	if sched.npidle.Load() > 0 && (atomic.Load(&pp.runqhead) != pp.runqtail || !sched.runq.empty()) {
+		tryWakeP = true
+	}
+	return gp, inheritTime, tryWakeP
 }
 
 // findWoken returns a goroutine that goes ahead of Go's own order, or nil.
