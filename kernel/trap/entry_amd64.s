@@ -31,7 +31,6 @@ pushed:
 	MOVQ	R15, (Frame_R15-Context_stub)(SP)
 	MOVQ	DI, (Frame_DI-Context_stub)(SP)
 	MOVQ	SI, (Frame_SI-Context_stub)(SP)
-	MOVQ	BP, (Frame_BP-Context_stub)(SP)
 	MOVQ	BX, (Frame_BX-Context_stub)(SP)
 	MOVQ	DX, (Frame_DX-Context_stub)(SP)
 	MOVQ	AX, (Frame_AX-Context_stub)(SP)
@@ -71,14 +70,14 @@ TEXT ·enter(SB), NOSPLIT|NOFRAME, $0-8
 	MOVQ	AX, Frame_PC(DI)
 	LEAQ	fn+0(FP), AX
 	MOVQ	AX, Frame_SP(DI)
-	MOVQ	BP, Frame_BP(DI)
 	MOVB	$0, Context_trapped(DI)
 	MOVQ	$·called(SB), R8
 	JMP	kernel<>(SB)
 
-// kernel calls R8(SI) on the core's stack, now that the Context at DI is saved,
-// and loads the Context that it returns.
+// kernel saves the frame pointer and g, the last of the Context at DI. It calls
+// R8(SI) on the core's stack, and loads the Context that it returns.
 TEXT kernel<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
+	MOVQ	BP, Frame_BP(DI)
 	MOVQ	core_self(GS), BX
 	MOVQ	(TLS), AX
 	MOVQ	AX, Context_tls(DI)

@@ -42,7 +42,6 @@ TEXT save<>(SB), NOSPLIT|NOFRAME, $0
 	STP	(R22, R23), REG(22)(RSP)
 	STP	(R24, R25), REG(24)(RSP)
 	STP	(R26, R27), REG(26)(RSP)
-	STP	(g, R29), REG(28)(RSP)
 	MOVD	R30, REG(30)(RSP)
 	MOVD	R0, Context_class(RSP)
 	MOVD	RSP, R0
@@ -80,15 +79,15 @@ TEXT ·enter(SB), NOSPLIT|NOFRAME, $0-8
 	MOVD	core_current(R1), R1
 	MOVD	RSP, R2
 	STP	(R2, R30), Frame_SP(R1)
-	STP	(g, R29), REG(28)(R1)
 	MOVB	ZR, Context_trapped(R1)
 	MSR	$1, SPSel
 	MOVD	$·called(SB), R4
 	B	kernel<>(SB)
 
-// kernel calls R4(R0) on the core's stack, and loads the Context that it
-// returns. It starts on SP_EL1.
+// kernel saves g and the frame pointer, the last of the Context at SP_EL1. It
+// calls R4(R0) on the core's stack, and loads the Context that it returns.
 TEXT kernel<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
+	STP	(g, R29), REG(28)(RSP)
 	MRS	TPIDR_EL1, R1
 	ADD	$core_nested, R1, R2
 	MOVD	R2, RSP
