@@ -153,8 +153,11 @@ func (g *guest) fail(err error) error {
 	if err == nil {
 		return nil
 	}
+	// Yolk prints its goroutines for this, which tells a hang from a slow peer.
+	g.cmd.Process.Signal(syscall.SIGQUIT)
+	time.Sleep(time.Second)
 	g.stop()
-	return fmt.Errorf("%w\n%v\n%s", err, g.cmd, strings.Join(g.printed[:min(len(g.printed), 60)], "\n"))
+	return fmt.Errorf("%w\n%v\n%s", err, g.cmd, strings.Join(g.printed[:min(len(g.printed), 600)], "\n"))
 }
 
 // processorTime returns how long the threads of a process and its descendants
