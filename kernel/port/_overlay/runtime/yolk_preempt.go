@@ -264,7 +264,7 @@ func findRunnable() (gp *g, inheritTime, tryWakeP bool) {
 			return gp, inheritTime, false
 		}
 	}
-	if runqempty(pp) && sched.runq.empty() {
+	if pp.runnext == 0 && runqempty(pp) && sched.runq.empty() {
 		// Nothing waits, so nothing is owed, and a new slice begins. Otherwise the
 		// slice runs on through goroutines that inherit it from each other.
 		pp.awaySince, pp.seenTick = 0, pp.schedtick-1
@@ -332,8 +332,11 @@ func execute(gp *g, inheritTime bool) {
 		now := nanotime()
 		pp.calmUntil, pp.awaySince = now+min((now-pp.awaySince)/2, timeSlice.Load()), 0
 	}
-	_, when := pp.nextEvent()
-	pp.expect(mp, when)
+	// This runs on every switch, so it makes no call unless an event is near.
+	if first := pp.timers.wakeTime(); first != 0 && first < mp.alarmAt.Load() || bells.rung.Load() != 0 {
+		_, when := pp.nextEvent()
+		pp.expect(mp, when)
+	}
 	stockExecute(gp, inheritTime)
 }
 
