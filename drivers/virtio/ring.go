@@ -4,6 +4,8 @@ import (
 	"errors"
 	"sync/atomic"
 	"unsafe"
+
+	"github.com/yolk-go/yolk/kernel/cpu"
 )
 
 // A ring is the driver's side of a split virtqueue (section 2.7), with one
@@ -16,7 +18,8 @@ import (
 // Barriers: the four words through which the two sides synchronise are accessed
 // with sync/atomic, whose operations are sequentially consistent. Without
 // VIRTIO_F_ORDER_PLATFORM the device is ordered like another core (section
-// 6.1), so that is what the specification asks for.
+// 6.1), so that is what the specification asks for. Where a store must come
+// before a load, cpu.Barrier makes that hold under emulation too.
 //
 // Both architectures are little-endian, as virtio is. No method but init
 // allocates or stores a pointer, so a ring can be used in interrupt context.
@@ -204,6 +207,7 @@ func (r *ring) publish() bool {
 	// and before the loads below (2.7.13.4): a device that is going to sleep
 	// either sees the new index or is seen to want a notification.
 	r.storeAvailHeader()
+	cpu.Barrier()
 	if r.eventIndex {
 		event := uint16(r.availEvent.Load())
 		return r.published-event-1 < r.published-before
@@ -287,6 +291,7 @@ func (r *ring) arm() bool {
 		r.availFlags = 0
 		r.storeAvailHeader()
 	}
+	cpu.Barrier()
 	return r.usedIndex() == r.taken
 }
 

@@ -10,8 +10,8 @@
 // Interrupts are off for a queue until a goroutine is about to wait on it. The
 // handler only sends that goroutine a token, through package chans.
 //
-// The package touches the machine only through Registers and Host, so all of
-// it runs against model devices in an ordinary process.
+// The package reaches devices only through Registers and Host, so all of it
+// runs against model devices in an ordinary process.
 package virtio
 
 import (

@@ -29,6 +29,12 @@ func Write16(addr uintptr, value uint16)
 func Write32(addr uintptr, value uint32)
 
 // Barrier orders all earlier accesses before all later ones, as devices see them.
+//
+// It also serves where sync/atomic would seem to. With one core, QEMU's emulator
+// makes plain accesses of atomic ones, and before 8.1 it drops fences too, though
+// its devices run on another thread. So Barrier also writes a system register,
+// which costs hardware a few cycles, and takes the emulator through its main
+// loop, which has a fence.
 func Barrier()
 
 // Pause tells the core that it is in a busy loop.

@@ -50,6 +50,8 @@ TEXT ·Write32(SB), NOSPLIT, $0-12
 
 TEXT ·Barrier(SB), NOSPLIT, $0
 	DMB	OUTER_ALL
+	MRS	TPIDR_EL0, R0	// unused in an image, and writable in a process
+	MSR	R0, TPIDR_EL0
 	RET
 
 TEXT ·Pause(SB), NOSPLIT, $0
