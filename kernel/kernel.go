@@ -43,7 +43,7 @@ func Start(archive string) {
 	startFiles(archive, memory)
 	boot.Mark("files")
 
-	if verbose, _ := boot.Option(wire.OptionVerbose); verbose == "1" {
+	if boot.Enabled(wire.OptionVerbose) {
 		printTimeline()
 	}
 }

@@ -63,13 +63,21 @@ func (c Config) command() []string {
 	return append(args, c.Extra...)
 }
 
+const emulation = "tcg"
+
+func (c Config) accelerator() string {
+	if c.Arch != runtime.GOARCH {
+		return emulation
+	}
+	return cmp.Or(hardwareAccelerator(), emulation)
+}
+
 func (c Config) machineArgs() []string {
-	accelerator, cpu := "tcg", emulators[c.Arch].cpu
-	if hardware := hardwareAccelerator(); c.Arch == runtime.GOARCH && hardware != "" {
-		accelerator, cpu = hardware, "host"
-		if hardware == "kvm" && c.Arch == "amd64" {
-			cpu = "host,migratable=off" // or QEMU hides that the TSC is invariant
-		}
+	accelerator, cpu := c.accelerator(), "host"
+	if accelerator == emulation {
+		cpu = emulators[c.Arch].cpu
+	} else if accelerator == "kvm" && c.Arch == "amd64" {
+		cpu = "host,migratable=off" // or QEMU hides that the TSC is invariant
 	}
 	args := []string{
 		"-accel", accelerator,
@@ -79,9 +87,16 @@ func (c Config) machineArgs() []string {
 	}
 	switch c.Machine {
 	case "microvm":
+		machine := "microvm,acpi=on,rtc=on,x-option-roms=off"
+		// A second I/O APIC brings 24 virtio slots in place of 8, and each slot
+		// takes QEMU and the guest half a millisecond.
+		const fewSlots, ownDevices = 8, 3
+		if len(c.Volumes) <= fewSlots-ownDevices && len(c.Extra) == 0 {
+			machine += ",ioapic2=off"
+		}
 		// With ACPI on, the default firmware is SeaBIOS. qboot is far quicker,
 		// and enters a PVH image without an option ROM.
-		args = append(args, "-machine", "microvm,acpi=on,rtc=on,x-option-roms=off", "-bios", "qboot.rom")
+		args = append(args, "-machine", machine, "-bios", "qboot.rom")
 	case "q35":
 		args = append(args, "-machine", "q35,sata=off,smbus=off")
 	case "virt":

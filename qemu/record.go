@@ -41,6 +41,9 @@ func (c Config) words() []string {
 	if c.Slice != 0 {
 		option(wire.OptionSlice, fmt.Sprint(c.Slice.Nanoseconds(), "ns"))
 	}
+	if c.accelerator() == emulation {
+		option(wire.OptionEmulated, 1)
+	}
 	if c.Verbose {
 		option(wire.OptionVerbose, 1)
 	}

@@ -26,17 +26,18 @@ const (
 // Boot options are words of the form NAME=VALUE. The words after EndOfOptions
 // are the program's arguments.
 const (
-	OptionName    = "yolk.name"    // the program's os.Args[0]
-	OptionEnv     = "yolk.env"     // KEY=VALUE, once for each variable
-	OptionDir     = "yolk.dir"     // the working directory
-	OptionVolume  = "yolk.volume"  // TAG:ro|rw:GUESTDIR, once for each volume
-	OptionIP      = "yolk.ip"      // dhcp, or a static address
-	OptionSlice   = "yolk.slice"   // the time slice, as a Go duration
-	OptionVerbose = "yolk.verbose" // 1 prints a timeline of the boot
-	OptionStrace  = "yolk.strace"  // 1 prints each system call
-	OptionTime    = "yolk.time"    // Unix nanoseconds at which the host launched the machine
-	OptionHosted  = "yolk.hosted"  // 1 if the host speaks frames on the console port
-	EndOfOptions  = "--"
+	OptionName     = "yolk.name"     // the program's os.Args[0]
+	OptionEnv      = "yolk.env"      // KEY=VALUE, once for each variable
+	OptionDir      = "yolk.dir"      // the working directory
+	OptionVolume   = "yolk.volume"   // TAG:ro|rw:GUESTDIR, once for each volume
+	OptionIP       = "yolk.ip"       // dhcp, or a static address
+	OptionSlice    = "yolk.slice"    // the time slice, as a Go duration
+	OptionVerbose  = "yolk.verbose"  // 1 prints a timeline of the boot
+	OptionStrace   = "yolk.strace"   // 1 prints each system call
+	OptionTime     = "yolk.time"     // Unix nanoseconds at which the host launched the machine
+	OptionHosted   = "yolk.hosted"   // 1 if the host speaks frames on the console port
+	OptionEmulated = "yolk.emulated" // 1 if QEMU emulates the CPU
+	EndOfOptions   = "--"
 )
 
 // ConsolePort is the number of the virtio console port that carries frames.

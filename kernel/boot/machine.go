@@ -7,6 +7,7 @@ import (
 
 	"github.com/yolk-go/yolk/internal/wire"
 	"github.com/yolk-go/yolk/kernel/clock"
+	"github.com/yolk-go/yolk/kernel/trap"
 )
 
 // A Region is a device's registers, not yet mapped, and its interrupt line.
@@ -24,6 +25,7 @@ var Machine struct {
 // Discover reads the firmware's tables, and starts the interrupt controller, the
 // wall clock and the other cores.
 func Discover() {
+	trap.Emulated = Enabled(wire.OptionEmulated)
 	if err := discover(); err != nil {
 		die(err.Error())
 	}

@@ -18,6 +18,12 @@ func Option(name string) (value string, ok bool) {
 	return value, ok
 }
 
+// Enabled reports whether a boot option is 1.
+func Enabled(name string) bool {
+	value, _ := Option(name)
+	return value == "1"
+}
+
 // Options returns all values of a boot option, in order.
 func Options(name string) (values []string) {
 	for value := range words.Values(name) {

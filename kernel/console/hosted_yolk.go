@@ -23,7 +23,7 @@ import (
 // Start makes the console descriptors 0, 1 and 2, and under yolk run also the
 // way out for the runtime's messages and the exit status.
 func Start() {
-	if hosted, _ := boot.Option(wire.OptionHosted); hosted != "1" {
+	if !boot.Enabled(wire.OptionHosted) {
 		startSerial()
 	} else if err := startHosted(); err != nil {
 		println("yolk: cannot reach the host:", err.Error())

@@ -27,7 +27,7 @@ func init() {
 	goos.PollClose = file.Unwatch
 	goos.RawSyscall = answerInstruction
 	goos.BeforeExit = finish
-	if value, _ := boot.Option(wire.OptionStrace); value == "1" {
+	if boot.Enabled(wire.OptionStrace) {
 		Trace = func(line []byte) { goos.Write(2, line) }
 	}
 }

@@ -215,6 +215,12 @@ TEXT ·FlushTLBs(SB), NOSPLIT, $0
 	ISB	$15
 	RET
 
+TEXT ·flushTLB(SB), NOSPLIT, $0
+	TLBI	VMALLE1
+	DSB	$7	// this core has finished
+	ISB	$15
+	RET
+
 TEXT ·startTimer(SB), NOSPLIT, $0-8
 	MOVD	ticks+0(FP), R0
 	MOVD	$1, R1

@@ -76,4 +76,7 @@ func SetTimer(deadline, now int64) bool {
 	return true
 }
 
-func (c *core) timerFired() { c.armed = goos.Never }
+func (c *core) timerFired() {
+	c.armed = goos.Never
+	c.fitTLB()
+}

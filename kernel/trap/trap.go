@@ -14,7 +14,7 @@
 // kernel code block; here whatever blocks is a goroutine instead.
 //
 // Each architecture supplies Frame, Context, the routines in entry_*.s, decode,
-// Interrupt, FlushTLBs and the interrupt controller.
+// Interrupt, flushTLB, FlushTLBs and the interrupt controller.
 package trap
 
 import (
@@ -72,9 +72,10 @@ type core struct {
 	depth  uintptr
 	stacks [2]uintptr
 
-	self  *core
-	id    uintptr
-	armed int64 // when the timer fires
+	self    *core
+	id      uintptr
+	armed   int64 // when the timer fires
+	nextFit int64 // of the TLB
 
 	// Compiled code finds its stack limit in g. This one's is 0, so the stack
 	// never grows, and an overflow meets the guard page.

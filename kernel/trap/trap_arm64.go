@@ -148,6 +148,7 @@ func (c *core) install() {
 // FlushTLBs makes all cores forget their translations, and waits for them.
 func FlushTLBs()
 
+func flushTLB()
 func installVectors(c *core)
 func setDebugControl(bits uintptr)
 func syndrome() (esr, addr uintptr)
