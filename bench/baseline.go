@@ -14,6 +14,7 @@ import (
 
 	"github.com/u-root/u-root/pkg/cpio"
 
+	"github.com/yolk-go/yolk/internal/qemuenv"
 	"github.com/yolk-go/yolk/qemu"
 )
 
@@ -42,6 +43,7 @@ func newLinux(ctx context.Context, dir string) (*linux, error) {
 
 func (l *linux) name() string      { return "linux" }
 func (l *linux) directory() string { return l.dir }
+func (l *linux) environ() []string { return qemuenv.Environ() }
 
 func (l *linux) build(ctx context.Context, dir, binary string) error {
 	return goBuild(ctx, dir, binary)

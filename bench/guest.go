@@ -31,6 +31,7 @@ type system interface {
 	files(ctx context.Context, m machine) ([]string, error)
 	// command returns the command line that boots those files.
 	command(files []string, m machine) ([]string, error)
+	environ() []string // for that command
 }
 
 // A machine says what to boot.
@@ -98,6 +99,7 @@ func start(ctx context.Context, s system, m machine, ready string) (*guest, erro
 	g := &guest{machine: m}
 	g.ctx, g.cancel = context.WithTimeout(ctx, 2*time.Minute+2**duration)
 	g.cmd = exec.CommandContext(g.ctx, args[0], args[1:]...)
+	g.cmd.Env = s.environ()
 	g.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	stdout, err := g.cmd.StdoutPipe()
 	if err == nil {

@@ -5,6 +5,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 )
@@ -23,6 +24,7 @@ func newYolk(ctx context.Context, dir string) (*yolk, error) {
 
 func (y *yolk) name() string      { return "yolk" }
 func (y *yolk) directory() string { return y.dir }
+func (y *yolk) environ() []string { return os.Environ() }
 
 func (y *yolk) build(ctx context.Context, dir, image string) error {
 	cmd := exec.CommandContext(ctx, y.executable, "build", "-arch", *arch, "-o", image)

@@ -11,6 +11,7 @@ import (
 	"syscall"
 
 	"github.com/yolk-go/yolk/internal/imagefile"
+	"github.com/yolk-go/yolk/internal/qemuenv"
 )
 
 // A process is a running QEMU and the host's ends of its channels.
@@ -35,7 +36,7 @@ func launch(c Config, log io.Writer) (_ *process, err error) {
 		return nil, fmt.Errorf("%s is not on the PATH: install QEMU (apt-get install %s, or brew install qemu)",
 			args[0], emulators[c.Arch].debianPackage)
 	}
-	p.cmd.Stdout, p.cmd.Stderr = log, log
+	p.cmd.Stdout, p.cmd.Stderr, p.cmd.Env = log, log, qemuenv.Environ()
 	defer func() {
 		for _, f := range p.cmd.ExtraFiles {
 			f.Close()

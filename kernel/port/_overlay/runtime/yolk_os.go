@@ -24,6 +24,9 @@ import (
 func osinit() {
 	numCPUStartup = 1 // until setMachine
 	timeSlice.Store(defaultSlice)
+	if disableMemoryProfiling {
+		MemProfileRate = 0 // as schedinit will, once it has sampled its first allocation
+	}
 
 	goos.Alarm, goos.Fault, goos.Symbol, goos.Ring = alarm, fault, symbol, ring
 	goos.PollReady, goos.Signal = pollReady, deliverSignal
