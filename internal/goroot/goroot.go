@@ -33,7 +33,7 @@ import (
 var releases = []string{"go1.26", "go1.27"}
 
 // layout changes whenever this package would build another tree from the same input.
-const layout = "6"
+const layout = "8"
 
 // A Root is a GOROOT for one architecture.
 type Root struct {
@@ -149,13 +149,16 @@ func (r *Root) create(ctx context.Context) error {
 	if err := os.Symlink(r.Stock, string(tree)); err != nil {
 		return err
 	}
-	if err := r.applyPort(tree, filepath.Join(module, "kernel", "port", "_overlay")); err != nil {
+	if err := r.overlay(tree, filepath.Join(module, "kernel/port/_overlay"), "src"); err != nil {
 		return err
 	}
 	if err := r.lendCovdata(tree); err != nil {
 		return err
 	}
 	if err := r.vendorKernel(ctx, tree, module); err != nil {
+		return err
+	}
+	if err := r.overlay(tree, filepath.Join(module, "kernel/net/_overlay"), "src/vendor/gvisor.dev/gvisor/pkg"); err != nil {
 		return err
 	}
 	if err := os.Rename(string(tree), r.Dir); err != nil {

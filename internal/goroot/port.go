@@ -17,7 +17,7 @@ import (
 	"strings"
 )
 
-// edits are what the port's files ask of one stock package. The directives are
+// edits are what an overlay's files ask of one stock package. The directives are
 // described in kernel/port/_overlay/runtime/yolk_os.go.
 type edits struct {
 	replaces  map[string]bool   // by name, or Type.method; true once it is found
@@ -31,21 +31,23 @@ var (
 	linkname  = regexp.MustCompile(`(?m)^//go:linkname\w* (\w+).*$`)
 )
 
-// applyPort lays each directory of the port over the package of the same path.
-func (r *Root) applyPort(tree linkTree, port string) error {
-	return fs.WalkDir(os.DirFS(port), ".", func(pkg string, entry fs.DirEntry, err error) error {
+// overlay lays each directory under from over the package at the same path under
+// onto, which is a directory of the tree.
+func (r *Root) overlay(tree linkTree, from, onto string) error {
+	return fs.WalkDir(os.DirFS(from), ".", func(below string, entry fs.DirEntry, err error) error {
 		if err != nil || !entry.IsDir() {
 			return err
 		}
-		ours, err := r.sources(filepath.Join(port, pkg))
+		ours, err := r.sources(filepath.Join(from, below))
 		if err != nil || len(ours) == 0 {
 			return err
 		}
-		if err := r.editPackage(tree, pkg, readEdits(ours)); err != nil {
+		dir := path.Join(onto, below)
+		if err := r.editPackage(tree, dir, readEdits(ours)); err != nil {
 			return err
 		}
 		for name, data := range ours {
-			if err := tree.write(path.Join("src", pkg, name), data); err != nil {
+			if err := tree.write(path.Join(dir, name), data); err != nil {
 				return err
 			}
 		}
@@ -95,13 +97,13 @@ func readEdits(files map[string][]byte) edits {
 	return e
 }
 
-func (r *Root) editPackage(tree linkTree, pkg string, e edits) error {
-	stock, err := r.sources(filepath.Join(r.Stock, "src", pkg))
+func (r *Root) editPackage(tree linkTree, dir string, e edits) error {
+	stock, err := r.sources(tree.path(dir))
 	if err != nil {
 		return err
 	}
 	for name, data := range stock {
-		edited, target := data, path.Join("src", pkg, name)
+		edited, target := data, path.Join(dir, name)
 		switch {
 		case slices.Contains(e.drops, name):
 			err = tree.remove(target)
@@ -125,7 +127,7 @@ func (r *Root) editPackage(tree linkTree, pkg string, e edits) error {
 		}
 	}
 	if slices.Sort(missing); len(missing) > 0 {
-		return r.unsupported(fmt.Errorf("package %s has no %s", pkg, strings.Join(missing, ", ")))
+		return r.unsupported(fmt.Errorf("package %s has no %s", strings.TrimPrefix(dir, "src/"), strings.Join(missing, ", ")))
 	}
 	return nil
 }

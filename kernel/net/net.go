@@ -79,6 +79,7 @@ func newNetwork(m machine) *network {
 			tcp.NewProtocol, udp.NewProtocol, icmp.NewProtocol4, icmp.NewProtocol6,
 		},
 		RawFactory:  raw.EndpointFactory{},
+		IPTables:    new(stack.IPTables), // which lets all through
 		HandleLocal: true,
 		RandSource:  runtimeSource{},
 	})

@@ -67,38 +67,6 @@ func TestTransfer(t *testing.T) {
 	}
 }
 
-func TestReplyCarriesTheAck(t *testing.T) {
-	a, b, _, card := twoMachines(t, 256)
-	client, server := connect(t, a, "192.0.2.2:80", listen(t, b, "0.0.0.0:80"))
-	const requests = 200
-	before, buf := card.sent.Load(), make([]byte, 100)
-	for range requests {
-		client.h.Write(buf)
-		server.h.Read(buf)
-		server.h.Write(buf)
-		client.h.Read(buf)
-	}
-	if frames := card.sent.Load() - before; frames > requests*3/2 {
-		t.Errorf("%d replies took %d frames", requests, frames)
-	}
-}
-
-// With Nagle's algorithm the second write leaves only once the first is
-// acknowledged, and here no reply carries that.
-func TestDelayedAckIsSent(t *testing.T) {
-	a, b, _, _ := twoMachines(t, 256)
-	client, server := connect(t, a, "192.0.2.2:80", listen(t, b, "0.0.0.0:80"))
-	buf := make([]byte, 1)
-	for range 3 {
-		client.h.Write(buf)
-		_, err := server.h.Read(buf)
-		check(t, err)
-	}
-	if n := a.stack.Stats().TCP.Retransmits.Value(); n > 0 {
-		t.Errorf("the sender had to retransmit %d times", n)
-	}
-}
-
 func TestDrainSendsWhatWasWritten(t *testing.T) {
 	a, b, card, _ := twoMachines(t, 256)
 	client, server := connect(t, a, "192.0.2.2:80", listen(t, b, "0.0.0.0:80"))

@@ -20,8 +20,7 @@ import (
 // A fakeCard is one end of a wire, with a ring that can fill.
 type fakeCard struct {
 	in, out chan []byte
-	next    []byte       // taken by Wait
-	sent    atomic.Int64 // frames
+	next    []byte // taken by Wait
 	// lose, if it is set, sees each frame and says whether the wire loses it.
 	lose atomic.Pointer[func(frame []byte) bool]
 }
@@ -55,7 +54,6 @@ func (c *fakeCard) Send(ctx context.Context, _ virtio.NetHeader, parts [][]byte)
 	if ctx.Err() != nil && len(c.out) == cap(c.out) {
 		return ctx.Err()
 	}
-	c.sent.Add(1)
 	frame := bytes.Join(parts, nil)
 	if lose := c.lose.Load(); lose == nil || !(*lose)(frame) {
 		c.out <- frame

@@ -3,11 +3,13 @@
 package network
 
 import (
+	"bufio"
 	"bytes"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"net"
+	"net/http"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,8 +20,10 @@ import (
 	"github.com/yolk-go/yolk/qemu"
 	"github.com/yolk-go/yolk/tests/harness"
 	"github.com/yolk-go/yolk/tests/network/pattern"
+	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/adapters/gonet"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 )
 
 // await waits until done reports true.
@@ -132,6 +136,40 @@ func mangle(random *rand.Rand, frame []byte) []byte {
 		}
 	}
 	return frame
+}
+
+func TestDelayedAcks(t *testing.T) {
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		p := newPeer(t)
+		p.boot(t, arch, qemu.Config{Args: []string{"serve"}}).Await("ready")
+		conn, err := p.dial(t.Context(), "tcp", guestIP+":7")
+		check(t, err)
+		defer conn.Close()
+		const requests = 200
+		before := p.received.Load()
+		for range requests {
+			check(t, echo(conn, "a reply carries the ACK"))
+		}
+		if frames := p.received.Load() - before; frames > requests*3/2 {
+			t.Errorf("%d replies took %d frames", requests, frames)
+		}
+
+		// Half a request gets no reply, so its ACK has to leave alone. The peer is
+		// told not to send it again, which would be answered at once.
+		patient := tcpip.TCPMinRTOOption(2 * time.Minute)
+		if err := p.stack.SetTransportProtocolOption(tcp.ProtocolNumber, &patient); err != nil {
+			t.Fatal(err)
+		}
+		conn, err = p.dial(t.Context(), "tcp", guestIP+":80")
+		check(t, err)
+		defer conn.Close()
+		io.WriteString(conn, "GET /data/1 HTTP/1.1\r\nHost: guest\r\n\r\n") // the peer sets its time-out by this
+		_, err = http.ReadResponse(bufio.NewReader(conn), nil)
+		check(t, err)
+		before = p.received.Load()
+		io.WriteString(conn, "GET /")
+		await(t, "the ACK", func() bool { return p.received.Load() > before })
+	})
 }
 
 // The soak test has the full numbers.

@@ -88,7 +88,10 @@ type run struct {
 	next   uint32  // the sequence number that would continue it
 }
 
-const maxRun = 1<<16 - 1 // bytes
+const (
+	maxRun        = 1<<16 - 1 // bytes
+	timestampSize = 12        // of the options of an ACK that reports no loss
+)
 
 // join adds a packet to the run or starts one with it, or else reports false.
 func (l *Link) join(proto tcpip.NetworkProtocolNumber, packet []byte, checked bool) bool {

@@ -6,8 +6,8 @@
 // to every reply, so they exist only while the card's ring is full.
 //
 // Netstack's cost is mostly per packet, so the link shows it few and large
-// ones. It cuts up outgoing TCP packets if the card cannot, joins incoming
-// segments, and delays acknowledgements, which netstack does not.
+// ones. It cuts up outgoing TCP packets if the card cannot, and joins incoming
+// segments.
 package link
 
 import (
@@ -62,7 +62,6 @@ type Link struct {
 	pieces  [][]byte // of one of its segments
 	headers [maxHeaders]byte
 	backlog backlog
-	acks    delayedAcks
 	kicks   kicks
 }
 
@@ -80,16 +79,11 @@ type Events struct {
 func New(card Card) *Link {
 	l := &Link{card: card, address: tcpip.LinkAddress(card.MAC[:])}
 	l.up.Store(card.LinkUp())
-	l.acks.timer, l.kicks.timer = stoppedTimer(l.tickAcks), stoppedTimer(l.tickKicks)
+	l.kicks.timer = time.AfterFunc(time.Hour, l.tickKicks)
+	l.kicks.timer.Stop()
 	l.kicks.wake = make(chan struct{}, 1)
 	go l.kicker()
 	return l
-}
-
-func stoppedTimer(f func()) *time.Timer {
-	t := time.AfterFunc(time.Hour, f)
-	t.Stop()
-	return t
 }
 
 // Start starts the poller, once the link is the stack's interface number id.

@@ -30,9 +30,6 @@ func (l *Link) WritePacket(pkt *stack.PacketBuffer) tcpip.Error {
 		// Netstack writes all headers to one buffer.
 		size := pkt.HeaderSize()
 		f, length := tcpFrame{parts[0][:size], int(gso.L3HdrLen)}, pkt.Size()-size
-		if l.delayAck(f, length) {
-			return nil
-		}
 		parts[0] = parts[0][size:]
 		l.sendTCP(f, parts, length, int(gso.MSS))
 	}
