@@ -56,7 +56,7 @@ func usableMemory() uintptr {
 }
 
 func setSlice() {
-	const shortest = 100 * time.Microsecond
+	const shortest = time.Duration(wire.MinSlice)
 	option, ok := boot.Option(wire.OptionSlice)
 	if !ok {
 		return

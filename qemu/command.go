@@ -57,10 +57,10 @@ func (c Config) command() []string {
 	)
 	args = append(args, c.networkArgs()...)
 	args = append(args, c.volumeArgs()...)
-	if c.GDB != 0 {
-		args = append(args, "-S", "-gdb", fmt.Sprintf("tcp:%s:%d", loopback, c.GDB))
+	if c.GDBPort != 0 {
+		args = append(args, "-S", "-gdb", fmt.Sprintf("tcp:%s:%d", loopback, c.GDBPort))
 	}
-	return append(args, c.Extra...)
+	return append(args, c.ExtraArgs...)
 }
 
 const emulation = "tcg"
@@ -81,7 +81,7 @@ func (c Config) machineArgs() []string {
 	}
 	args := []string{
 		"-accel", accelerator,
-		"-cpu", cmp.Or(c.CPU, cpu),
+		"-cpu", cmp.Or(c.CPUModel, cpu),
 		"-smp", fmt.Sprint(c.CPUs),
 		"-m", fmt.Sprint((c.Memory+mebibyte-1)/mebibyte, "M"),
 	}
@@ -91,7 +91,7 @@ func (c Config) machineArgs() []string {
 		// A second I/O APIC brings 24 virtio slots in place of 8, and each slot
 		// takes QEMU and the guest half a millisecond.
 		const fewSlots, ownDevices = 8, 3
-		if len(c.Volumes) <= fewSlots-ownDevices && len(c.Extra) == 0 {
+		if len(c.Volumes) <= fewSlots-ownDevices && len(c.ExtraArgs) == 0 {
 			machine += ",ioapic2=off"
 		}
 		// With ACPI on, the default firmware is SeaBIOS. qboot is far quicker,

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/yolk-go/yolk/internal/imagefile"
+	"github.com/yolk-go/yolk/internal/wire"
 )
 
 // A Config describes one run of an image. Only Image is required.
@@ -46,9 +47,9 @@ type Config struct {
 	Machine string
 	// PCI gives virt PCI devices in place of MMIO ones. q35 always has them.
 	PCI bool
-	// CPU is a QEMU CPU model. The default is the host's under KVM or HVF, and
+	// CPUModel is a QEMU CPU model. The default is the host's under KVM or HVF, and
 	// otherwise one that has AVX2 or NEON and is cheap to emulate.
-	CPU string
+	CPUModel string
 	// CPUs is the number of cores. The default is 1.
 	CPUs int
 	// Memory is the RAM in bytes, rounded up to a whole MiB. The default is
@@ -73,12 +74,12 @@ type Config struct {
 	Slice time.Duration
 	// Verbose prints a timeline of the boot, and Strace every system call.
 	Verbose, Strace bool
-	// GDB, if not zero, holds the machine before its first instruction until a
+	// GDBPort, if not zero, holds the machine before its first instruction until a
 	// debugger connects to this port of 127.0.0.1.
-	GDB int
+	GDBPort int
 
-	// Extra is appended, unchecked, to QEMU's command line.
-	Extra []string
+	// ExtraArgs is appended, unchecked, to QEMU's command line.
+	ExtraArgs []string
 }
 
 // A Port forwards a port of the host to the guest.
@@ -120,7 +121,7 @@ const (
 	maxCPUs       = 64
 	maxVolumes    = 16 // microvm has 24 virtio slots
 	maxPort       = 65535
-	minSlice      = 100 * time.Microsecond
+	minSlice      = time.Duration(wire.MinSlice)
 	loopback      = "127.0.0.1"
 )
 
@@ -172,8 +173,8 @@ func (c Config) checkMachine() error {
 		return fmt.Errorf("bad memory size of %d bytes: use 1 MiB to 1 TiB", c.Memory)
 	case c.Slice != 0 && c.Slice < minSlice:
 		return fmt.Errorf("bad time slice %v: use %v or more", c.Slice, minSlice)
-	case c.GDB < 0 || c.GDB > maxPort:
-		return fmt.Errorf("bad debugger port %d: use 1 to %d", c.GDB, maxPort)
+	case c.GDBPort < 0 || c.GDBPort > maxPort:
+		return fmt.Errorf("bad debugger port %d: use 1 to %d", c.GDBPort, maxPort)
 	}
 	return nil
 }

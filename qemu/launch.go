@@ -121,8 +121,8 @@ func (c Config) checkHost(initrdSize int64) error {
 			c.Memory/mebibyte, size/mebibyte+1)
 	}
 	ports := slices.Clone(c.Ports)
-	if c.GDB != 0 {
-		ports = append(ports, Port{Host: c.GDB})
+	if c.GDBPort != 0 {
+		ports = append(ports, Port{Host: c.GDBPort})
 	}
 	for _, p := range ports {
 		if err := p.checkFree(); err != nil {

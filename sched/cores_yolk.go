@@ -15,7 +15,7 @@ const anyCore = -1
 var pinned sync.Map
 
 func pinThread(core int) (restore func(), err error) {
-	thread := goos.ThreadID()
+	thread := goos.Self()
 	outer, nested := pinned.Swap(thread, core)
 	goos.Pin(core)
 	return func() {

@@ -132,7 +132,7 @@ func TestUnfitMachinesAreNamed(t *testing.T) {
 		"yolk: the CPU lacks long mode": {"-cpu", "qemu32"},
 	} {
 		c := coreGuest(t, "amd64", 1)
-		c.Extra = extra
+		c.ExtraArgs = extra
 		if result := harness.Run(t, c); result.Err == nil || !strings.Contains(result.Stderr, want) {
 			t.Errorf("want a failure that says %q: %v", want, result)
 		}

@@ -49,7 +49,7 @@ func (o *options) addMachineFlags(set *flag.FlagSet) {
 	set.Func("mem", "", setting(&m.Memory, parseSize))
 	set.StringVar(&m.Machine, "machine", "", "")
 	set.BoolVar(&m.PCI, "pci", false, "")
-	set.StringVar(&m.CPU, "cpu-model", "", "")
+	set.StringVar(&m.CPUModel, "cpu-model", "", "")
 	set.StringVar(&m.Net, "net", m.Net, "")
 	set.StringVar(&m.IP, "ip", "", "")
 	set.Func("port", "", appending(&m.Ports, parsePort))
@@ -57,7 +57,7 @@ func (o *options) addMachineFlags(set *flag.FlagSet) {
 	set.Func("e", "", appending(&m.Env, func(s string) (string, error) { return s, nil }))
 	set.Func("initrd", "", setting(&m.Initrd, filepath.Abs))
 	set.Func("slice", "", setting(&m.Slice, parseDuration))
-	set.Func("gdb", "", setting(&m.GDB, parseCount))
+	set.Func("gdb", "", setting(&m.GDBPort, parseCount))
 	set.BoolVar(&m.Strace, "strace", false, "")
 	set.BoolVar(&m.Verbose, "verbose", false, "")
 }

@@ -104,7 +104,7 @@ func boot(m qemu.Config, timeout time.Duration, scratch string) error {
 			fmt.Fprintf(os.Stderr, "yolk: forwarding %s to port %d\n", p.HostAddr(), p.Guest)
 		}
 	}
-	if m.GDB == 0 {
+	if m.GDBPort == 0 {
 		os.RemoveAll(scratch)
 	} else if err := inviteDebugger(m, scratch); err != nil {
 		stop(err)
@@ -157,7 +157,7 @@ func inviteDebugger(m qemu.Config, scratch string) error {
 		return err
 	}
 	// Without past-main, gdb would cut every backtrace at main.main.
-	gdb := []string{"gdb-multiarch", symbols, "-ex", "set backtrace past-main on", "-ex", fmt.Sprint("target remote 127.0.0.1:", m.GDB)}
+	gdb := []string{"gdb-multiarch", symbols, "-ex", "set backtrace past-main on", "-ex", fmt.Sprint("target remote 127.0.0.1:", m.GDBPort)}
 	fmt.Fprintf(os.Stderr, "yolk: waiting for a debugger: %s\n", shellJoin(gdb))
 	return nil
 }

@@ -40,6 +40,9 @@ const (
 	EndOfOptions   = "--"
 )
 
+// MinSlice is the least value of OptionSlice, in nanoseconds.
+const MinSlice = 100_000
+
 // ConsolePort is the number of the virtio console port that carries frames.
 const ConsolePort = 1
 

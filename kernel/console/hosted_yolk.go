@@ -33,7 +33,7 @@ func Start() {
 
 const (
 	// maxPayload keeps short the time for which a frame holds interrupts off.
-	maxPayload = 16<<10 - wire.FrameHeaderSize
+	maxPayload = virtio.MaxConsoleWrite/2 - wire.FrameHeaderSize
 	// announceTimeout ends the wait for a port that the host never attached.
 	announceTimeout = 30 * time.Second
 )

@@ -32,7 +32,7 @@ var (
 func TestMachines(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		mmio, pci := buses[arch][0], buses[arch][1]
-		mmio.CPU, mmio.CPUs = oldCPU[arch], 8
+		mmio.CPUModel, mmio.CPUs = oldCPU[arch], 8
 		pci.CPUs, pci.Memory = 3, 6<<30 // the rings are at the top of RAM
 		checkMachine(t, arch, mmio, 1)
 		checkMachine(t, arch, pci, 1)
@@ -44,8 +44,8 @@ func TestMachines(t *testing.T) {
 func TestBridgesAndStrangers(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		c := buses[arch][1]
-		c.Image, c.Args, c.Net, c.CPU = harness.Image(t, arch, guestDir), []string{"serve"}, "none", oldCPU[arch]
-		c.Extra = strings.Fields(`
+		c.Image, c.Args, c.Net, c.CPUModel = harness.Image(t, arch, guestDir), []string{"serve"}, "none", oldCPU[arch]
+		c.ExtraArgs = strings.Fields(`
 			-device virtio-balloon-pci -device pci-testdev -device virtio-keyboard-pci
 			-device pcie-root-port,id=empty,chassis=1,addr=10.0,multifunction=on
 			-device pcie-root-port,id=full,chassis=2,addr=10.1
@@ -69,7 +69,7 @@ func TestBridgesAndStrangers(t *testing.T) {
 // and preempt loops on every core, and presses the power button.
 func checkMachine(t *testing.T, arch string, c qemu.Config, fill int) {
 	name := fmt.Sprintf("%s,pci=%v,cpu=%s,cpus=%d,mem=%dM", c.Machine, c.PCI || c.Machine == "q35",
-		cmp.Or(c.CPU, "default"), c.CPUs, cmp.Or(c.Memory>>20, 256))
+		cmp.Or(c.CPUModel, "default"), c.CPUs, cmp.Or(c.Memory>>20, 256))
 	t.Run(name, func(t *testing.T) {
 		volume, body := t.TempDir(), noise(1<<20)
 		if err := os.WriteFile(filepath.Join(volume, "file"), []byte(body), 0o666); err != nil {

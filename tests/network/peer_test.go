@@ -82,7 +82,7 @@ func (p *peer) boot(t *testing.T, arch string, c qemu.Config) *harness.Guest {
 	defer l.Close()
 
 	c.Image, c.Net, c.IP = harness.Image(t, arch, guestDir), "none", guestIP+"/24,,"+peerIP
-	c.Extra = []string{
+	c.ExtraArgs = []string{
 		"-netdev", "stream,id=net0,server=off,addr.type=unix,addr.path=" + l.Addr().String(),
 		"-device", "virtio-net-device,netdev=net0",
 	}

@@ -30,7 +30,7 @@ func osinit() {
 
 	goos.Alarm, goos.Fault, goos.Symbol, goos.Ring = alarm, fault, symbol, ring
 	goos.PollReady, goos.Signal = pollReady, deliverSignal
-	goos.OnStack, goos.SetMachine, goos.SetSlice, goos.ThreadID = onStack, setMachine, setSlice, threadID
+	goos.OnStack, goos.SetMachine, goos.SetSlice = onStack, setMachine, setSlice
 }
 
 func getCPUCount() int32 { return numCPUStartup }

@@ -56,8 +56,6 @@ func unminit() {
 //go:nosplit
 func exitThread(wait *atomic.Uint32) { goos.EndTask((*uint32)(unsafe.Pointer(wait))) }
 
-func threadID() int { return int(getg().m.id) }
-
 // setAlarm has alarm called for mp no later than when.
 func (mp *m) setAlarm(when int64) {
 	if thread := mp.thread.Load(); thread != 0 && when < mp.alarmAt.Load() {

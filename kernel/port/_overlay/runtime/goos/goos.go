@@ -145,8 +145,6 @@ var (
 	SetMachine func(cores int, memory uintptr)
 	// SetSlice sets the time slice, unless ns is 0, and returns the last one.
 	SetSlice func(ns int64) int64
-	// ThreadID returns a number for the calling M. The first M's is 0.
-	ThreadID func() int
 )
 
 // Hooks that the runtime sets, for the kernel to call in interrupt context. A
