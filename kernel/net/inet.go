@@ -79,6 +79,7 @@ func (n *network) openInet(k socket.Kind) (socket.Socket, error) {
 func (n *network) newInet(k socket.Kind, ep tcpip.Endpoint, waiters *waiter.Queue) *inet {
 	s := &inet{net: n, ep: ep, waiters: waiters}
 	s.Init(k)
+	ep.SocketOptions().SetQuickAck(false)
 	s.entry.Init(s, allEvents)
 	waiters.EventRegister(&s.entry)
 	n.countSockets(1)

@@ -6,9 +6,11 @@ package tcpip
 
 //yolk:replaces MultiCounterStat.Increment MultiCounterStat.IncrementBy
 //yolk:replaces MonotonicTime.Add MonotonicTime.Sub stdClock.NowMonotonic
+//yolk:replaces stdClock.AfterFunc stdTimer.Reset
 
 import (
 	"math"
+	"math/bits"
 	"time"
 	_ "unsafe"
 )
@@ -38,4 +40,17 @@ func (mt MonotonicTime) Add(d time.Duration) MonotonicTime {
 
 func (mt MonotonicTime) Sub(u MonotonicTime) time.Duration {
 	return time.Duration(mt.nanoseconds - u.nanoseconds)
+}
+
+func (c *stdClock) AfterFunc(d time.Duration, f func()) Timer { return c.stockAfterFunc(coarse(d), f) }
+func (t *stdTimer) Reset(d time.Duration)                     { t.stockReset(coarse(d)) }
+
+// coarse lengthens a time-out by up to an eighth, to end on a round number, so
+// that those of many connections share one interrupt.
+func coarse(d time.Duration) time.Duration {
+	if d < time.Millisecond || d > time.Minute {
+		return d
+	}
+	grain := int64(1) << (bits.Len64(uint64(d)) - 4)
+	return d + time.Duration(-(nanotime()+int64(d))&(grain-1))
 }

@@ -4,9 +4,7 @@ package stack
 // and lets the linker drop the filters and connection tracking.
 
 //yolk:replaces IPTables.CheckPrerouting IPTables.CheckInput IPTables.CheckForward
-//yolk:replaces IPTables.CheckOutput IPTables.CheckPostrouting Stack.FindNICNameFromID
-
-import "gvisor.dev/gvisor/pkg/tcpip"
+//yolk:replaces IPTables.CheckOutput IPTables.CheckPostrouting
 
 func (*IPTables) CheckPrerouting(*PacketBuffer, AddressableEndpoint, string) bool { return true }
 func (*IPTables) CheckInput(*PacketBuffer, string) bool                           { return true }
@@ -16,6 +14,3 @@ func (*IPTables) CheckOutput(*PacketBuffer, *Route, string) bool                
 func (*IPTables) CheckPostrouting(*PacketBuffer, *Route, AddressableEndpoint, string) bool {
 	return true
 }
-
-// FindNICNameFromID is called only to give the filters a name.
-func (*Stack) FindNICNameFromID(tcpip.NICID) string { return "" }

@@ -65,7 +65,7 @@ func (s *sender) ackMayWait() bool {
 	fresh := s.MaxSentAck.Size(e.rcv.RcvNxt)
 	return s.inOrder && len(e.rcv.pendingRcvdSegments) == 0 && 0 < fresh && fresh < ackAtOnce &&
 		!(s.silent && s.silentAt == s.SndNxt) && e.EndpointState() == StateEstablished &&
-		e.route.RequiresTXTransportChecksum() // as only the way through the card does
+		!e.ops.GetQuickAck() && e.route.RequiresTXTransportChecksum() // as only the way through the card does
 }
 
 func (s *sender) list() {
