@@ -2,7 +2,7 @@
 // with the runtime port laid over it and the kernel vendored into it.
 //
 // The overlay is a tree of symbolic links in the user's cache, with real files
-// only where something differs. The go command's -overlay flag would do for the
+// only in the packages that differ. The go command's -overlay flag would do for the
 // runtime alone, but the assembler, vet, staticcheck and gdb all need real
 // directories, and only a real vendor directory keeps the kernel's dependencies
 // apart from the user's versions of them.
@@ -33,7 +33,7 @@ import (
 var releases = []string{"go1.26", "go1.27"}
 
 // layout changes whenever this package would build another tree from the same input.
-const layout = "8"
+const layout = "9"
 
 // A Root is a GOROOT for one architecture.
 type Root struct {

@@ -51,7 +51,7 @@ func (r *Root) overlay(tree linkTree, from, onto string) error {
 				return err
 			}
 		}
-		return nil
+		return tree.solidify(dir)
 	})
 }
 

@@ -3,6 +3,7 @@ package goroot
 import (
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"strings"
 )
@@ -16,15 +17,15 @@ func (t linkTree) path(name string) string { return filepath.Join(string(t), fil
 
 // own makes a directory, and those above it, real ones.
 func (t linkTree) own(dir string) error {
-	path := string(t)
+	at := string(t)
 	for part := range strings.SplitSeq("./"+dir, "/") {
-		path = filepath.Join(path, part)
-		info, err := os.Lstat(path)
+		at = filepath.Join(at, part)
+		info, err := os.Lstat(at)
 		switch {
 		case err != nil:
-			err = os.Mkdir(path, 0o777)
+			err = os.Mkdir(at, 0o777)
 		case info.Mode()&fs.ModeSymlink != 0:
-			err = unfold(path)
+			err = unfold(at)
 		}
 		if err != nil {
 			return err
@@ -55,6 +56,49 @@ func unfold(link string) error {
 		}
 	}
 	return nil
+}
+
+// solidify leaves no symbolic link in a directory or below it, other than inside
+// testdata. The go command caches what it has read of a package only if it has none.
+func (t linkTree) solidify(dir string) error {
+	if err := t.own(dir); err != nil || path.Base(dir) == "testdata" {
+		return err
+	}
+	entries, err := os.ReadDir(t.path(dir))
+	if err != nil {
+		return err
+	}
+	for _, entry := range entries {
+		name := path.Join(dir, entry.Name())
+		info, err := os.Stat(t.path(name))
+		switch {
+		case err != nil:
+		case info.IsDir():
+			err = t.solidify(name)
+		case entry.Type() == fs.ModeSymlink:
+			err = harden(t.path(name))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// harden replaces a symbolic link to a file with a hard one, or else with a copy.
+func harden(link string) error {
+	target, err := filepath.EvalSymlinks(link)
+	if err != nil {
+		return err
+	}
+	if err := os.Remove(link); err != nil || os.Link(target, link) == nil {
+		return err
+	}
+	data, err := os.ReadFile(target)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(link, data, 0o666)
 }
 
 // remove takes a file out of the tree, if it is there.
