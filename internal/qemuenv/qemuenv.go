@@ -9,5 +9,6 @@ import "os"
 // QEMU grows its heap by tens of megabytes as it starts, in small steps. Having
 // glibc take large ones, of huge pages, saves a sixth of a boot.
 func Environ() []string {
-	return append([]string{"GLIBC_TUNABLES=glibc.malloc.top_pad=0x1000000:glibc.malloc.hugetlb=1"}, os.Environ()...)
+	const tunables = "glibc.malloc.top_pad=0x1000000:glibc.malloc.mmap_threshold=0x1000000:glibc.malloc.hugetlb=1"
+	return append([]string{"GLIBC_TUNABLES=" + tunables}, os.Environ()...)
 }
