@@ -39,6 +39,7 @@ type ethernet struct {
 	leaseMu   sync.Mutex
 	lease     dhcp.Lease
 	routerDNS []netip.Addr
+	hasRaw    bool // a raw socket has been opened
 }
 
 func (e *ethernet) init() {
@@ -106,8 +107,11 @@ func (n *network) configure() {
 		card.MAC[0] = 0x02 // locally administered
 	}
 	l := link.New(*card)
-	must(n.stack.CreateNICWithOptions(eth0, l, stack.NICOptions{Name: "eth0", QDisc: l}))
+	must(n.stack.CreateNICWithOptions(eth0, l, stack.NICOptions{Name: nicNames[eth0], QDisc: l}))
+	n.leaseMu.Lock()
 	n.link.Store(l)
+	n.updateShortcut()
+	n.leaseMu.Unlock()
 	n.addRoute(dhcp.Route{Destination: netip.PrefixFrom(netip.AddrFrom16([16]byte{0xfe, 0x80}), 64)})
 	n.addRoute(dhcp.Route{Destination: netip.PrefixFrom(netip.AddrFrom16([16]byte{0xff}), 8)})
 	for _, lease := range n.settings.static {
@@ -148,6 +152,7 @@ func (n *network) setLease(lease dhcp.Lease) {
 	n.leaseMu.Lock()
 	old := n.lease
 	n.lease = lease
+	n.updateShortcut()
 	n.leaseMu.Unlock()
 	if lease.Address == old.Address && slices.Equal(lease.Routes, old.Routes) {
 		return
@@ -165,6 +170,32 @@ func (n *network) setLease(lease dhcp.Lease) {
 		n.link.Load().Release()
 		n.ipv4Ready.open()
 	}
+}
+
+// updateShortcut tells the link whether TCP may bypass IP. It needs leaseMu.
+func (n *network) updateShortcut() {
+	var own []netip.Prefix
+	for _, l := range append([]dhcp.Lease{n.lease}, n.settings.static...) {
+		if l.Address.Addr().Is4() {
+			own = append(own, l.Address)
+		}
+	}
+	var only netip.Prefix
+	if len(own) == 1 && !n.hasRaw {
+		only = own[0]
+	}
+	if l := n.link.Load(); l != nil {
+		l.SetShortcut(only)
+	}
+}
+
+// admitRaw has every packet pass through IP from now on, where raw sockets see it.
+func (n *network) admitRaw() {
+	n.startCard() // they receive without being bound
+	n.leaseMu.Lock()
+	defer n.leaseMu.Unlock()
+	n.hasRaw = true
+	n.updateShortcut()
 }
 
 func routesOf(l dhcp.Lease) []dhcp.Route {

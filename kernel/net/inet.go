@@ -65,7 +65,7 @@ func (n *network) openInet(k socket.Kind) (socket.Socket, error) {
 	var err tcpip.Error
 	waiters, transport := new(waiter.Queue), tcpip.TransportProtocolNumber(k.Protocol)
 	if k.Type == unix.SOCK_RAW {
-		n.startCard() // it receives without being bound
+		n.admitRaw()
 		ep, err = n.stack.NewRawEndpoint(transport, proto, waiters, k.Protocol != unix.IPPROTO_RAW)
 	} else {
 		ep, err = n.stack.NewEndpoint(transport, proto, waiters)

@@ -41,6 +41,8 @@ const (
 	eth0 tcpip.NICID = 2
 )
 
+var nicNames = []string{lo: "lo", eth0: "eth0"}
+
 // A machine is what a network needs from below.
 type machine struct {
 	// openCard returns nil, nil if there is no card.
@@ -87,7 +89,7 @@ func newNetwork(m machine) *network {
 	must(n.stack.SetTransportProtocolOption(tcp.ProtocolNumber, &nagle))
 	n.initLimits()
 
-	must(link.AddLoopback(n.stack, lo, "lo"))
+	must(link.AddLoopback(n.stack, lo, nicNames[lo]))
 	for _, a := range []tcpip.ProtocolAddress{
 		{Protocol: ipv4.ProtocolNumber, AddressWithPrefix: tcpip.AddressWithPrefix{Address: header.IPv4Loopback, PrefixLen: 8}},
 		{Protocol: ipv6.ProtocolNumber, AddressWithPrefix: header.IPv6Loopback.WithPrefix()},

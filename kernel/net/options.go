@@ -5,6 +5,7 @@ package net
 import (
 	"bytes"
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"github.com/yolk-go/yolk/kernel/net/socket"
@@ -162,7 +163,7 @@ func (s *inet) Option(o socket.Option) ([]byte, error) {
 		return socket.Ints(socket.Bool(linger.Enabled), int(linger.Timeout/time.Second)), nil
 	case sock(unix.SO_BINDTODEVICE):
 		if nic := f.GetBindToDevice(); nic != 0 {
-			return []byte(s.net.stack.FindNICNameFromID(tcpip.NICID(nic)) + "\x00"), nil
+			return []byte(nicNames[nic] + "\x00"), nil
 		}
 		return nil, nil
 	case ip4(unix.IP_MULTICAST_IF):
@@ -277,16 +278,11 @@ func (s *inet) awaitInterface(index int) {
 }
 
 func (s *inet) bindToDevice(name string) error {
-	var nic tcpip.NICID
-	switch name {
-	case "":
-	case "lo":
-		nic = lo
-	case "eth0":
-		nic = eth0
-		s.awaitInterface(int(nic))
-	default:
+	nic := slices.Index(nicNames, name) // 0, for no name, unbinds
+	if nic < 0 {
 		return unix.ENODEV
+	} else if nic > 0 {
+		s.awaitInterface(nic)
 	}
 	return errno(s.ep.SocketOptions().SetBindToDevice(int32(nic)))
 }

@@ -143,7 +143,11 @@ func (s segment) ports() uint32 { return binary.BigEndian.Uint32(s.tcp) }
 func (l *Link) endRun() {
 	if r := &l.run; len(r.packet) > 0 {
 		r.first.setLength(len(r.packet) - len(r.first.ip) - len(r.first.tcp))
-		l.deliver(r.proto, r.packet, nil, true)
+		if l.shortcut.Load().admits(r.first) {
+			l.deliverToTCP(r)
+		} else {
+			l.deliver(r.proto, r.packet, nil, true)
+		}
 		r.packet = r.packet[:0]
 	}
 }

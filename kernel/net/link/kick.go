@@ -13,8 +13,8 @@ import (
 // turn, and a timer in case they compute for long.
 
 const (
-	kickShare = 16
-	maxRest   = time.Millisecond // between kicks, however dear they are
+	kickShare = 64
+	maxRest   = 2 * time.Millisecond // between kicks, however dear they are
 	kickTick  = 2 * time.Millisecond
 )
 

@@ -46,7 +46,11 @@ type Link struct {
 	address tcpip.LinkAddress
 	up      atomic.Bool
 
+	shortcut   atomic.Pointer[shortcut]
+	transports stack.TransportDispatcher // set by Attach
+
 	// Set by Start.
+	id        tcpip.NICID
 	protocols protocols
 	events    Events
 
@@ -89,7 +93,7 @@ func New(card Card) *Link {
 // Start starts the poller, once the link is the stack's interface number id.
 func (l *Link) Start(s *stack.Stack, id tcpip.NICID, events Events) {
 	l.protocols.find(s, id)
-	l.events = events
+	l.id, l.events = id, events
 	go l.poll()
 }
 
@@ -106,12 +110,17 @@ func (*Link) ARPHardwareType() header.ARPHardwareType { return header.ARPHardwar
 func (*Link) SupportedGSO() stack.SupportedGSO        { return stack.HostGSOSupported }
 func (*Link) GSOMaxSize() uint32                      { return 62 << 10 }
 func (*Link) IsAttached() bool                        { return true }
-func (*Link) Attach(stack.NetworkDispatcher)          {}
 func (*Link) SetMTU(uint32)                           {}
 func (*Link) SetLinkAddress(tcpip.LinkAddress)        {}
 func (*Link) SetOnCloseAction(func())                 {}
 func (*Link) Close()                                  {}
 func (*Link) Wait()                                   {}
+
+func (l *Link) Attach(nic stack.NetworkDispatcher) {
+	if nic != nil {
+		l.transports = nic.(stack.TransportDispatcher)
+	}
+}
 
 func (*Link) Capabilities() stack.LinkEndpointCapabilities {
 	return stack.CapabilityResolutionRequired

@@ -79,6 +79,8 @@ func refusals() {
 }
 
 func options() {
+	tied := open(unix.AF_INET, unix.SOCK_DGRAM)
+	show("device", unix.BindToDevice(tied, "none"), unix.BindToDevice(tied, "lo"), must(unix.GetsockoptString(tied, unix.SOL_SOCKET, unix.SO_BINDTODEVICE)))
 	fd := open(unix.AF_INET6, unix.SOCK_STREAM)
 	for _, o := range [][3]int{
 		{unix.SOL_SOCKET, unix.SO_REUSEADDR, 1}, {unix.SOL_SOCKET, unix.SO_REUSEPORT, 1},

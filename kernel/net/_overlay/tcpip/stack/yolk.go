@@ -4,7 +4,9 @@ package stack
 // and lets the linker drop the filters and connection tracking.
 
 //yolk:replaces IPTables.CheckPrerouting IPTables.CheckInput IPTables.CheckForward
-//yolk:replaces IPTables.CheckOutput IPTables.CheckPostrouting
+//yolk:replaces IPTables.CheckOutput IPTables.CheckPostrouting Stack.FindNICNameFromID
+
+import "gvisor.dev/gvisor/pkg/tcpip"
 
 func (*IPTables) CheckPrerouting(*PacketBuffer, AddressableEndpoint, string) bool { return true }
 func (*IPTables) CheckInput(*PacketBuffer, string) bool                           { return true }
@@ -14,3 +16,6 @@ func (*IPTables) CheckOutput(*PacketBuffer, *Route, string) bool                
 func (*IPTables) CheckPostrouting(*PacketBuffer, *Route, AddressableEndpoint, string) bool {
 	return true
 }
+
+// FindNICNameFromID serves only the filters. Package kernel/net has its own names.
+func (*Stack) FindNICNameFromID(tcpip.NICID) string { return "" }

@@ -1,0 +1,73 @@
+//go:build linux
+
+package net
+
+import (
+	"bytes"
+	"net/netip"
+	"testing"
+
+	"github.com/yolk-go/yolk/kernel/net/socket"
+	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/tcpip/checksum"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+)
+
+// bareAck returns a frame for port 81 of n, whose checksums are right.
+func bareAck(n *network, from, to string) []byte {
+	frame := make([]byte, header.EthernetMinimumSize+header.IPv4MinimumSize+header.TCPMinimumSize)
+	header.Ethernet(frame).Encode(&header.EthernetFields{DstAddr: n.link.Load().LinkAddress(), Type: header.IPv4ProtocolNumber})
+	ip := header.IPv4(frame[header.EthernetMinimumSize:])
+	ip.Encode(&header.IPv4Fields{
+		TotalLength: uint16(len(ip)), TTL: 1, Protocol: unix.IPPROTO_TCP,
+		SrcAddr: toTCPIP(netip.MustParseAddr(from)), DstAddr: toTCPIP(netip.MustParseAddr(to)),
+	})
+	ip.SetChecksum(^ip.CalculateChecksum())
+	tcp := header.TCP(ip.Payload())
+	tcp.Encode(&header.TCPFields{SrcPort: 9, DstPort: 81, DataOffset: header.TCPMinimumSize, Flags: header.TCPFlagAck})
+	pseudo := header.PseudoHeaderChecksum(header.TCPProtocolNumber, ip.SourceAddress(), ip.DestinationAddress(), uint16(len(tcp)))
+	tcp.SetChecksum(^checksum.Checksum(tcp, pseudo))
+	return frame
+}
+
+func TestShortcutAdmitsOnlyWhatIPWould(t *testing.T) {
+	a, b, card, _ := twoMachines(t, 256)
+	client, server := connect(t, a, "192.0.2.2:80", listen(t, b, "0.0.0.0:80"))
+	for _, c := range []struct {
+		from, to string
+		resets   uint64 // which TCP sends if the segment reaches it
+	}{
+		{"192.0.2.1", "192.0.2.2", 1},
+		{"192.0.2.1", "192.0.2.3", 0},
+		{"192.0.2.2", "192.0.2.2", 0},
+		{"192.0.2.255", "192.0.2.2", 0},
+		{"127.0.0.1", "192.0.2.2", 0},
+		{"127.0.0.1", "127.0.0.1", 0},
+		{"224.0.0.1", "192.0.2.2", 0},
+	} {
+		stats := b.stack.Stats().TCP
+		sent := func() uint64 { return stats.ResetsSent.Value() + stats.SegmentSendErrors.Value() }
+		before := sent()
+		card.out <- bareAck(b, c.from, c.to)
+		client.h.Write([]byte{1}) // which follows that frame
+		_, err := server.h.Read(make([]byte, 1))
+		check(t, err)
+		if got := sent() - before; got != c.resets {
+			t.Errorf("from %s to %s: %d resets, want %d", c.from, c.to, got, c.resets)
+		}
+	}
+}
+
+func TestRawSocketSeesTCP(t *testing.T) {
+	a, b, _, _ := twoMachines(t, 256)
+	client, _ := connect(t, a, "192.0.2.2:80", listen(t, b, "0.0.0.0:80"))
+	s, err := b.openInet(socket.Kind{Family: unix.AF_INET, Type: unix.SOCK_RAW, Protocol: unix.IPPROTO_TCP})
+	check(t, err)
+	raw, want := newConn(s), []byte("by way of IP")
+	client.h.Write(want)
+	packet := make([]byte, 100)
+	n, err := raw.h.Read(packet)
+	if !bytes.HasSuffix(packet[:n], want) {
+		t.Errorf("got %q, %v", packet[:n], err)
+	}
+}
