@@ -84,9 +84,13 @@ func futexwakeup(addr *uint32, cnt uint32) { goos.Wake(hideWord(addr), cnt) }
 
 //go:nosplit
 func usleep(usec uint32) {
+	// A P waits 3 µs before it steals. Halting for that takes three exits to the host.
+	const longestSpin = 3
 	var never uint32
 	for deadline := nanotime() + int64(usec)*1000; nanotime() < deadline; {
-		goos.Idle(hideWord(&never), 0, deadline)
+		if usec > longestSpin {
+			goos.Idle(hideWord(&never), 0, deadline)
+		}
 	}
 }
 
