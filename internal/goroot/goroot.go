@@ -198,6 +198,16 @@ func (r *Root) Env() []string {
 	return []string{"GOROOT=" + r.Dir, "GOTOOLCHAIN=local", "GOOS=linux", "GOARCH=" + r.Arch, "CGO_ENABLED=0"}
 }
 
+// Flags returns the build flags that suit the kernel. The user's go after them.
+func Flags() (flags []string) {
+	// Debugging data for these would be a megabyte in each image, and a good part
+	// of each link.
+	for _, large := range []string{"gvisor.dev", "github.com/u-root", "github.com/insomniacslk", "golang.org/x/sys/unix"} {
+		flags = append(flags, "-gcflags=vendor/"+large+"/...=-dwarf=false")
+	}
+	return flags
+}
+
 // Command returns a go command that builds for an image.
 func (r *Root) Command(ctx context.Context, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, filepath.Join(r.Stock, "bin", "go"), args...)

@@ -77,6 +77,7 @@ func Prepare(ctx context.Context, c Config, forTest bool) (_ *Toolchain, err err
 	if t.flags, overlay, err = mergeFlags(c.Flags, linkFlags); err != nil {
 		return nil, err
 	}
+	t.flags = append(goroot.Flags(), t.flags...)
 	if t.work, err = os.MkdirTemp("", "yolk-build-"); err != nil {
 		return nil, err
 	}

@@ -10,11 +10,6 @@ import (
 	"strings"
 )
 
-// foreign are the kernel's large dependencies. Debuggers get no help with their
-// insides, unless the user's own -gcflags reach them: that would be a megabyte in
-// each image, and a good part of each link.
-var foreign = []string{"gvisor.dev", "github.com/u-root", "github.com/insomniacslk", "golang.org/x/sys/unix"}
-
 // mergeFlags adds the build's own tag and linker flags to the user's, which would
 // otherwise replace them, and reads the user's overlay.
 func mergeFlags(user []string, linkFlags string) (flags []string, overlay map[string]string, err error) {
@@ -27,9 +22,6 @@ func mergeFlags(user []string, linkFlags string) (flags []string, overlay map[st
 	args = append(args, user...)
 
 	tags := ""
-	for _, module := range foreign {
-		flags = append(flags, "-gcflags=vendor/"+module+"/...=-dwarf=false")
-	}
 	if linkFlags != "" {
 		flags = append(flags, "-ldflags="+linkFlags)
 	}

@@ -16,7 +16,7 @@ func TestMergeFlags(t *testing.T) {
 		{[]string{"-ldflags=-s"}, `["-ldflags=-T=1" "-ldflags=-s -T=1" "-tags=yolk,fromenv"]`},
 	} {
 		flags, _, err := mergeFlags(test.user, "-T=1")
-		if got := fmt.Sprintf("%q", flags[len(foreign):]); got != test.want || err != nil {
+		if got := fmt.Sprintf("%q", flags); got != test.want || err != nil {
 			t.Errorf("%q gives %s, %v; want %s", test.user, got, err, test.want)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 
 	"github.com/yolk-go/yolk/internal/goroot"
 )
@@ -26,6 +27,7 @@ func main() {
 	os.Setenv("PATH", filepath.Join(root.Stock, "bin")+":"+os.Getenv("PATH"))
 	cmd := exec.Command(os.Args[2], os.Args[3:]...)
 	cmd.Env = append(os.Environ(), root.Env()...)
+	cmd.Env = append(cmd.Env, "GOFLAGS="+strings.Join(goroot.Flags(), " ")) // to share what images have compiled
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	if err := cmd.Run(); err != nil {
 		log.Fatal(err)
