@@ -125,18 +125,20 @@ func TestDeathsAreNamed(t *testing.T) {
 	})
 }
 
-// QEMU's arm64 machine refuses these itself, before the kernel can.
 func TestUnfitMachinesAreNamed(t *testing.T) {
-	for want, extra := range map[string][]string{
-		"yolk: too little RAM":          {"-m", "16M"}, // past the host's own check
-		"yolk: the CPU lacks long mode": {"-cpu", "qemu32"},
-	} {
-		c := coreGuest(t, "amd64", 1)
-		c.ExtraArgs = extra
-		if result := harness.Run(t, c); result.Err == nil || !strings.Contains(result.Stderr, want) {
-			t.Errorf("want a failure that says %q: %v", want, result)
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		unfit := map[string][]string{"yolk: too little RAM": {"-m", "12M"}} // past the host's own check
+		// Every arm64 CPU has all that the kernel needs.
+		if arch == "amd64" {
+			unfit["yolk: the CPU lacks long mode"] = []string{"-cpu", "qemu32"}
 		}
-	}
+		for want, extra := range unfit {
+			c := qemu.Config{Image: harness.Image(t, arch, "examples/hello"), ExtraArgs: extra}
+			if result := harness.Run(t, c); result.Err == nil || !strings.Contains(result.Stderr, want) {
+				t.Errorf("want a failure that says %q: %v", want, result)
+			}
+		}
+	})
 }
 
 func TestMemoryIsReused(t *testing.T) {
