@@ -20,8 +20,16 @@ func readHandoff(tree uintptr) (problem string) {
 	size := handoff.TreeSize(cpu.Bytes(mm.Window+tree, 8))
 	problem = info.ReadTree(cpu.Bytes(mm.Window+tree, size))
 	info.Tables = handoff.Range{Start: tree, End: tree + size}
+	// Only now is there a port to say it on, and no atomic has been used yet.
+	if problem == "" && usesLSE() && capabilities()&(1<<hasLSE) == 0 {
+		return "the CPU lacks the atomics that this image's GOARM64 needs: build with v8.0"
+	}
 	return problem
 }
+
+const hasLSE = 8 // the bit in AT_HWCAP
+
+func usesLSE() bool
 
 // capabilities returns Linux's AT_HWCAP, from which Go learns what it may use.
 func capabilities() uintptr {
@@ -34,7 +42,7 @@ func capabilities() uintptr {
 		{12, 1, 6},  // SHA-256
 		{12, 2, 21}, // SHA-512
 		{16, 1, 7},  // CRC-32
-		{20, 2, 8},  // atomics
+		{20, 2, hasLSE},
 		{32, 1, 17}, // SHA-3
 	} {
 		if uint8(set>>c.field&0xf) >= c.least {

@@ -15,6 +15,25 @@
 #define MSR_FS_BASE 0xc0000100
 #define COM1 0x3f8
 
+// Intel SDM vol. 1, "Enabling the XSAVE Feature Set".
+#define HAS_XSAVE 26
+#define CR4_OSXSAVE 18
+#define LEAF_XSAVE 0xd
+#define X87_TO_AVX512 0xe7
+
+// What the compiler may use in all Go code, as bits of CPUID leaves 1 and 7 and the
+// extended leaf (x86-64 psABI, "Micro-Architecture Levels").
+#ifdef GOAMD64_v2
+#define LEVEL NEED(1, CX, 0x00982201); NEED(LEAF_EXTENDED, CX, 0x01)
+#endif
+#ifdef GOAMD64_v3
+#define LEVEL NEED(1, CX, 0x34d83201); NEED(LEAF_EXTENDED, CX, 0x21); NEED(7, BX, 0x00000128)
+#endif
+#ifdef GOAMD64_v4
+#define LEVEL NEED(1, CX, 0x34d83201); NEED(LEAF_EXTENDED, CX, 0x21); NEED(7, BX, 0xd0030128)
+#endif
+#define NEED(leaf, register, bits) MOVL $leaf, AX; XORL CX, CX; CPUID; NOTL register; TESTL $bits, register; JNE tooOld
+
 // The PVH entry (Xen, docs/misc/pvh.pandoc). The core is in 32-bit mode without
 // paging, and EBX points at the start information. Up to the far return, this
 // uses only instructions that are encoded alike in 32-bit and 64-bit mode.
@@ -72,6 +91,10 @@ page:
 	BYTE $0x6a; BYTE $8	// PUSH $8
 	CALL	farReturn<>(SB)
 
+#ifdef LEVEL
+	LEVEL
+#endif
+
 	// The loader is not told of all the BSS.
 	MOVQ	$runtime·noptrbss(SB), DI
 	MOVQ	$·bootStack+(const_bootStackSize+4095)(SB), CX
@@ -94,6 +117,18 @@ unfit:
 	SAY(' ', 'N', 'X', '\n')
 	JMP	·reset(SB)
 
+#ifdef LEVEL
+tooOld:
+	MOVQ	$tooOld<>(SB), SI
+	MOVL	$85, CX
+	MOVL	$COM1, DX
+	REP; OUTSB
+	JMP	·reset(SB)
+
+DATA tooOld<>(SB)/85, $"yolk: the CPU lacks features that this image's GOAMD64 needs: build with a lower one\n"
+GLOBL tooOld<>(SB), RODATA, $85
+#endif
+
 TEXT farReturn<>(SB), NOSPLIT|NOFRAME, $0
 	RETFL
 
@@ -102,8 +137,23 @@ TEXT other<>(SB), NOSPLIT|NOFRAME, $0
 	MOVQ	$·startOther(SB), R8
 	JMP	runGo<>(SB)
 
-// runGo calls R8(SI) with the stack and the g that compiled code needs.
+// runGo calls R8(SI) with what compiled code needs: vector registers, a stack and a g.
 TEXT runGo<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
+	MOVL	$1, AX
+	CPUID
+	BTL	$HAS_XSAVE, CX
+	JCC	enabled
+	MOVQ	CR4, AX
+	BTSQ	$CR4_OSXSAVE, AX
+	MOVQ	AX, CR4
+	MOVL	$LEAF_XSAVE, AX
+	XORL	CX, CX
+	CPUID
+	ANDL	$X87_TO_AVX512, AX
+	XORL	CX, CX
+	XORL	DX, DX
+	XSETBV
+enabled:
 	MOVQ	$·bootStack+(const_bootStackSize-16)(SB), AX
 	MOVQ	AX, SP
 	MOVQ	$·bootTLS+8(SB), AX

@@ -105,6 +105,14 @@ TEXT ·hypercall(SB), NOSPLIT, $0-28
 	MOVW	R0, ret+24(FP)
 	RET
 
+TEXT ·usesLSE(SB), NOSPLIT, $0-1
+	MOVD	ZR, R0
+#ifdef GOARM64_LSE
+	MOVD	$1, R0
+#endif
+	MOVB	R0, ret+0(FP)
+	RET
+
 TEXT ·otherEntry(SB), NOSPLIT, $0-8
 	MOVD	$other<>(SB), R0
 	MOVD	R0, ret+0(FP)

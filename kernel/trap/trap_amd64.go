@@ -175,11 +175,6 @@ func (c *core) install() {
 		useXSAVE = cpu.Has(cpu.XSAVE)
 		silencePIC()
 	}
-	if useXSAVE {
-		const leafXSAVE, x87ToAVX512 = 0xd, 0xe7
-		supported, _, _, _ := cpu.ID(leafXSAVE, 0)
-		enableXSAVE(supported & x87ToAVX512)
-	}
 
 	c.nmiStack = uintptr(unsafe.Pointer(&c.nmiMemory)) + unsafe.Sizeof(c.nmiMemory)
 	c.trapStack = uintptr(unsafe.Pointer(&c.nested.tls))
@@ -233,5 +228,4 @@ func stubsPC() uintptr
 func nmiPC() uintptr
 func faultAddress() uintptr
 func flushTLB()
-func enableXSAVE(components uint32)
 func loadTables(gdt, gdtSize, idt, idtSize, tssSelector uintptr)
