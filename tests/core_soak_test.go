@@ -54,6 +54,17 @@ func TestSoakPagesAbove4GiB(t *testing.T) {
 	})
 }
 
+// With two cores, one allocates while the host may hold up the other's marking.
+func TestSoakChurnInLittleRAM(t *testing.T) {
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		c := coreGuest(t, arch, 2, "churn")
+		c.Memory = 64 << 20
+		for range 10 {
+			passCore(t, c)
+		}
+	})
+}
+
 func TestSoakBoots(t *testing.T) {
 	harness.EachMachine(t, func(t *testing.T, arch string, cpus int) {
 		for range 50 {

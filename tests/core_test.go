@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -128,7 +129,6 @@ func TestDeathsAreNamed(t *testing.T) {
 func TestUnfitMachinesAreNamed(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		unfit := map[string][]string{"yolk: too little RAM": {"-m", "12M"}} // past the host's own check
-		// Every arm64 CPU has all that the kernel needs.
 		if arch == "amd64" {
 			unfit["yolk: the CPU lacks long mode"] = []string{"-cpu", "qemu32"}
 		}
@@ -141,11 +141,35 @@ func TestUnfitMachinesAreNamed(t *testing.T) {
 	})
 }
 
+func TestInstructionSetLevels(t *testing.T) {
+	levels := map[string]struct{ setting, oldCPU string }{
+		"amd64": {"GOAMD64=v3", "Nehalem"},
+		"arm64": {"GOARM64=v8.1", "cortex-a53"},
+	}
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		c := qemu.Config{Image: filepath.Join(t.TempDir(), "hello.img"), CPUs: 2}
+		build := harness.Yolk(t, "build", "-arch", arch, "-o", c.Image, "./examples/hello")
+		build.Env = append(os.Environ(), levels[arch].setting)
+		if out, err := build.CombinedOutput(); err != nil {
+			t.Fatalf("%v\n%s", err, out)
+		}
+		if out := harness.Output(t, c); !strings.HasPrefix(out, "Hello") {
+			t.Errorf("got %q", out)
+		}
+		c.CPUModel = levels[arch].oldCPU
+		if result := harness.Run(t, c); result.Err == nil || !strings.Contains(result.Stderr, "yolk: the CPU lacks") {
+			t.Errorf("want a failure that names the CPU: %v", result)
+		}
+	})
+}
+
 func TestMemoryIsReused(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		passCore(t, coreGuest(t, arch, 4, "reuse"))
 		c := coreGuest(t, arch, 2, "churn")
 		c.Memory = 128 << 20
+		passCore(t, c)
+		c.CPUs, c.Memory = 1, 64<<20
 		passCore(t, c)
 	})
 }

@@ -4,7 +4,7 @@ package runtime
 // memory are both mapped; they differ only in whether frames are behind it.
 
 //yolk:replaces sysReserveOS sysMapOS sysAllocOS sysUsedOS sysUnusedOS sysFaultOS sysFreeOS
-//yolk:replaces sysNoHugePageOS needZeroAfterSysUnusedOS gcCPULimiterState.limiting
+//yolk:replaces sysNoHugePageOS needZeroAfterSysUnusedOS
 
 import (
 	"runtime/goos"
@@ -48,14 +48,3 @@ func sysFreeOS(v unsafe.Pointer, n uintptr) { goos.Free(uintptr(v), n) }
 func sysNoHugePageOS(unsafe.Pointer, uintptr) {}
 
 func needZeroAfterSysUnusedOS() bool { return false }
-
-// usableMemory is how much RAM the runtime may count on. It is set at boot.
-var usableMemory = ^uint64(0)
-
-// limiting lets the heap pass its limit when collecting takes half of the CPU.
-// There is no swap to pass it into, so here that is only for a heap that is too
-// large to save, which should fail promptly rather than crawl.
-func (l *gcCPULimiterState) limiting() bool {
-	return l.stockLimiting() &&
-		(gcController.mappedReady.Load() < usableMemory || gcController.heapMarked > usableMemory/8*7)
-}
