@@ -162,6 +162,7 @@ var (
 	gdt [2 + 2*cpu.MaxCores]uint64
 	idt [vectors][2]uint64
 
+	//lint:ignore U1000 assembly uses it
 	useXSAVE bool // else FXSAVE
 )
 
