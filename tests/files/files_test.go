@@ -104,3 +104,22 @@ func TestInitrdAndTrace(t *testing.T) {
 		}
 	})
 }
+
+// TestEverySlot fills microvm's eight slots, needs one more, and has the most.
+func TestEverySlot(t *testing.T) {
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		for _, count := range []int{5, 6, 16} {
+			c, want := guest(t, arch), ""
+			c.Net = "isolated" // the card takes a slot too
+			for i := range count {
+				dir, name := t.TempDir(), fmt.Sprint("/v", i)
+				check(t, os.WriteFile(dir+"/name", []byte(name), 0o644))
+				c.Volumes = append(c.Volumes, qemu.Volume{Host: dir, Guest: name})
+				c.Args, want = append(c.Args, "cat="+name+"/name"), want+fmt.Sprintf("%q <nil>\n", name)
+			}
+			if got := harness.Output(t, c); got != want {
+				t.Errorf("with %d volumes, got\n%swant\n%s", count, got, want)
+			}
+		}
+	})
+}
