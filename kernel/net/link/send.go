@@ -32,6 +32,11 @@ func (l *Link) WritePacket(pkt *stack.PacketBuffer) tcpip.Error {
 		f, length := tcpFrame{parts[0][:size], int(gso.L3HdrLen)}, pkt.Size()-size
 		parts[0] = parts[0][size:]
 		l.sendTCP(f, parts, length, int(gso.MSS))
+		// TCP has chosen not to delay this ACK, so the peer may be waiting for it.
+		if length == 0 && f.segment().tcp.Flags() == header.TCPFlagAck {
+			l.kick()
+			return nil
+		}
 	}
 	l.flush()
 	return nil
