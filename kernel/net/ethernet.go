@@ -175,7 +175,7 @@ func (n *network) setLease(lease dhcp.Lease) {
 // updateShortcut tells the link whether TCP may bypass IP. It needs leaseMu.
 func (n *network) updateShortcut() {
 	var own []netip.Prefix
-	for _, l := range append([]dhcp.Lease{n.lease}, n.settings.static...) {
+	for _, l := range n.leasesLocked() {
 		if l.Address.Addr().Is4() {
 			own = append(own, l.Address)
 		}
@@ -219,6 +219,10 @@ func (n *network) removeRoute(r dhcp.Route) { n.stack.RemoveRoutes(toRoute(r).Eq
 func (n *network) leases() []dhcp.Lease {
 	n.leaseMu.Lock()
 	defer n.leaseMu.Unlock()
+	return n.leasesLocked()
+}
+
+func (n *network) leasesLocked() []dhcp.Lease {
 	return append([]dhcp.Lease{n.lease}, n.settings.static...)
 }
 

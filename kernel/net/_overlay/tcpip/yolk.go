@@ -1,8 +1,8 @@
 package tcpip
 
 // This directory and those below it are laid over the image's copy of gVisor's
-// pkg/tcpip, with the directives of the runtime port. They change only what
-// netstack costs, so the tests on the host do without them.
+// pkg/tcpip, with the directives of the runtime port. They change what netstack
+// costs, and when it acknowledges and times out. Only tests in guests see them.
 
 //yolk:replaces MultiCounterStat.Increment MultiCounterStat.IncrementBy
 //yolk:replaces MonotonicTime.Add MonotonicTime.Sub stdClock.NowMonotonic
