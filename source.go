@@ -10,7 +10,7 @@ import (
 	"github.com/yolk-go/yolk/internal/source"
 )
 
-//go:embed go.mod go.sum all:kernel drivers chans internal/wire
+//go:embed go.mod go.sum all:patches kernel drivers chans internal/wire
 var files embed.FS
 
 func init() { source.Files = files }

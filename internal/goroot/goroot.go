@@ -149,7 +149,7 @@ func (r *Root) create(ctx context.Context) error {
 	if err := os.Symlink(r.Stock, string(tree)); err != nil {
 		return err
 	}
-	if err := r.overlay(tree, filepath.Join(module, "kernel/port/_overlay"), "src"); err != nil {
+	if err := r.overlay(tree, filepath.Join(module, "patches/_go"), "src"); err != nil {
 		return err
 	}
 	if err := r.lendCovdata(tree); err != nil {
@@ -158,7 +158,7 @@ func (r *Root) create(ctx context.Context) error {
 	if err := r.vendorKernel(ctx, tree, module); err != nil {
 		return err
 	}
-	if err := r.overlay(tree, filepath.Join(module, "kernel/net/_overlay"), "src/vendor/gvisor.dev/gvisor/pkg"); err != nil {
+	if err := r.overlay(tree, filepath.Join(module, "patches/_gvisor"), "src/vendor/gvisor.dev/gvisor"); err != nil {
 		return err
 	}
 	if err := os.Rename(string(tree), r.Dir); err != nil {

@@ -18,7 +18,7 @@ import (
 )
 
 // edits are what an overlay's files ask of one stock package. The directives are
-// described in kernel/port/_overlay/runtime/yolk_os.go.
+// described in patches/_go/runtime/yolk_os.go.
 type edits struct {
 	replaces  map[string]bool   // by name, or Type.method; true once it is found
 	extends   map[string]string // from the stock struct to ours; deleted once done

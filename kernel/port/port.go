@@ -4,7 +4,7 @@
 //
 // It has two halves, which meet in package runtime/goos. This package is the
 // kernel's half: it fills in the hooks that the runtime calls, and decides what
-// becomes of a CPU exception. The runtime's half is in _overlay, which the image
+// becomes of a CPU exception. The runtime's half is in patches/_go, which the image
 // builder lays over the user's GOROOT. Only that half knows the runtime's
 // internals.
 //

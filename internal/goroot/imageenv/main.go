@@ -1,7 +1,7 @@
-// Within runs a command, such as a linter, in the environment that images are
+// Imageenv runs a command, such as a linter, in the environment that images are
 // built in:
 //
-//	go run ./internal/goroot/within arm64 go vet -tags yolk ./kernel/...
+//	go run ./internal/goroot/imageenv arm64 go vet -tags yolk ./kernel/...
 package main
 
 import (
@@ -18,7 +18,7 @@ import (
 func main() {
 	log.SetFlags(0)
 	if len(os.Args) < 3 {
-		log.Fatal("usage: within ARCH COMMAND [ARG...]")
+		log.Fatal("usage: imageenv ARCH COMMAND [ARG...]")
 	}
 	root, err := goroot.Open(context.Background(), "", os.Args[1])
 	if err != nil {
