@@ -97,7 +97,7 @@ func (c *Console) control(port, event uint16) {
 	binary.LittleEndian.PutUint16(message[4:], event)
 	binary.LittleEndian.PutUint16(message[6:], 1)
 	c.controlOut.post(message[:], nil, 0)
-	c.controlOut.kick()
+	c.controlOut.notify()
 }
 
 func (c *Console) awaitPort(ctx context.Context, port uint16) error {
@@ -143,7 +143,7 @@ func (c *Console) TryWrite(header, payload []byte) bool {
 	q := c.out
 	for c.reclaim(); q.fault == noFault; c.reclaim() {
 		if _, ok := q.post(header, [][]byte{payload}, 0); ok {
-			q.kick()
+			q.notify()
 			return true
 		}
 		if q.arm() {

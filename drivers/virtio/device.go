@@ -33,8 +33,8 @@ const (
 	causeConfig = 2
 )
 
-// patience bounds the register reads spent on a device that does not settle.
-const patience = 1 << 16
+// maxPolls bounds the register reads spent on a device that does not settle.
+const maxPolls = 1 << 16
 
 // A device is the part that all drivers share: negotiation and interrupts.
 type device struct {
@@ -76,7 +76,7 @@ func (d *device) negotiate(choose func(offered uint64) uint64) error {
 	t := d.transport
 	t.setStatus(0)
 	for tries := 0; t.status() != 0; tries++ {
-		if tries == patience {
+		if tries == maxPolls {
 			return errors.New("the device does not reset")
 		}
 	}
@@ -113,7 +113,7 @@ func (d *device) blame(err error) error {
 // readConfig reads bytes of the configuration as they were at one moment
 // (section 2.5.1).
 func (d *device) readConfig(offset uintptr, b []byte) error {
-	for range patience {
+	for range maxPolls {
 		before := d.transport.generation()
 		for i := range b {
 			b[i] = byte(d.transport.config(offset+uintptr(i), 1))
@@ -159,8 +159,8 @@ func (d *device) addQueue(index uint16, least, size, bufferSize int) (*queue, er
 	return q, d.transport.enableQueue(index, size, at)
 }
 
-// kick hands the device all that was posted since the last kick.
-func (q *queue) kick() {
+// notify hands the device all that was posted since the last call.
+func (q *queue) notify() {
 	if q.publish() {
 		q.device.transport.notify(q.index)
 	}
@@ -171,7 +171,7 @@ func (q *queue) fill() {
 	for q.free > 0 && q.fault == noFault {
 		q.post(nil, nil, q.bufferSize)
 	}
-	q.kick()
+	q.notify()
 }
 
 // err returns the reason why the queue is out of use, if it is.

@@ -102,7 +102,7 @@ func newConsoleModel(features uint64) *model {
 func openConsole(t *testing.T, features uint64) (*model, *Console) {
 	m, greeted := newConsoleModel(features), make(chan []byte)
 	go func() {
-		<-m.kicked[3]
+		<-m.notified[3]
 		said := m.next(3).data
 		m.complete(2, m.next(2), []byte("short"))
 		m.complete(2, m.next(2), []byte{2, 0, 0, 0, 1, 0, 1, 0})

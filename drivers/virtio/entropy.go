@@ -32,7 +32,7 @@ func (e *Entropy) Fill(ctx context.Context, b []byte) error {
 	for len(b) > 0 {
 		// This fails only if abandoned requests fill the ring, and they will do.
 		q.post(nil, nil, min(len(b), entropyBufferSize))
-		q.kick()
+		q.notify()
 		c, err := q.next(ctx)
 		if err != nil {
 			return err

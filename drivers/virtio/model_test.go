@@ -128,8 +128,8 @@ func (r *modelRing) flush() bool {
 	return false
 }
 
-// wantKick asks for a notification of the next request, or for none.
-func (r *modelRing) wantKick(want bool) {
+// wantNotification asks for a notification of the next request, or for none.
+func (r *modelRing) wantNotification(want bool) {
 	if !r.eventIndex {
 		r.usedFlags = map[bool]uint32{false: 1}[want]
 		r.word(r.used).Store(uint32(r.flushed)<<16 | r.usedFlags)
@@ -146,20 +146,20 @@ type model struct {
 	maxQueue uint32
 	handler  func()
 	rings    [8]modelRing
-	kicked   [8]chan struct{}
+	notified [8]chan struct{}
 
-	mu                sync.Mutex
-	regs              map[uintptr]uint32
-	config            [512]byte
-	accepted          uint64
-	kicks, interrupts int
+	mu                        sync.Mutex
+	regs                      map[uintptr]uint32
+	config                    [512]byte
+	accepted                  uint64
+	notifications, interrupts int
 }
 
 func newModel(kind Kind, features uint64) *model {
 	m := &model{memory: newMemory(2 << 20), offered: features | 1<<32, maxQueue: 1024}
 	m.regs = map[uintptr]uint32{0x000: 0x74726976, 0x004: 2, 0x008: uint32(kind)}
-	for i := range m.kicked {
-		m.kicked[i] = make(chan struct{}, 1)
+	for i := range m.notified {
+		m.notified[i] = make(chan struct{}, 1)
 	}
 	return m
 }
@@ -210,9 +210,9 @@ func (m *model) Write(offset uintptr, _ int, value uint32) {
 		if m.regs[0x070]&4 == 0 {
 			panic("a notification before DRIVER_OK")
 		}
-		m.kicks++
+		m.notifications++
 		select {
-		case m.kicked[value] <- struct{}{}:
+		case m.notified[value] <- struct{}{}:
 		default:
 		}
 	case 0x064:
@@ -233,11 +233,11 @@ func (m *model) next(queue int) *request {
 	r := &m.rings[queue]
 	for {
 		if q := r.pop(); q != nil {
-			r.wantKick(false)
+			r.wantNotification(false)
 			return q
 		}
-		if r.wantKick(true); r.availIndex() == r.seen {
-			<-m.kicked[queue]
+		if r.wantNotification(true); r.availIndex() == r.seen {
+			<-m.notified[queue]
 		}
 	}
 }

@@ -253,7 +253,7 @@ func (n *Net) Send(ctx context.Context, header NetHeader, parts [][]byte) error 
 		if _, ok := q.post(encoded[:], parts, 0); ok {
 			return nil
 		}
-		q.kick()
+		q.notify()
 		c, err := q.next(ctx)
 		if err != nil {
 			return err
@@ -266,7 +266,7 @@ func (n *Net) Send(ctx context.Context, header NetHeader, parts [][]byte) error 
 // one notification.
 func (n *Net) Flush() {
 	n.sendMu.Lock()
-	n.transmit.kick()
+	n.transmit.notify()
 	n.sendMu.Unlock()
 }
 

@@ -72,12 +72,12 @@ func TestNetBatches(t *testing.T) {
 	bothWays(t, func(t *testing.T, features uint64) {
 		m := newModel(KindNet, features)
 		n := must(OpenNet(m.transport()))
-		m.kicks = 0
+		m.notifications = 0
 		for range 50 {
 			n.Send(t.Context(), NetHeader{}, [][]byte{make([]byte, 60)})
 		}
-		if n.Flush(); m.kicks != 1 {
-			t.Errorf("%d notifications for one batch", m.kicks)
+		if n.Flush(); m.notifications != 1 {
+			t.Errorf("%d notifications for one batch", m.notifications)
 		}
 		n.receive.arm()
 		for range 50 {

@@ -87,7 +87,7 @@ func (p *NineP) RoundTrip(request, reply []byte) (int, error) {
 		}
 		p.progress.Wait() // the ring is full, so others wait for replies
 	}
-	q.kick()
+	q.notify()
 	for p.replies[head] == nil {
 		switch {
 		case p.failure != nil:

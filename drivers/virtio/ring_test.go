@@ -56,11 +56,11 @@ func TestRingAgainstModel(t *testing.T) {
 					postings[head], free = p, free-need
 				}
 			case step == 2:
-				kicked := r.publish()
-				if deviceSleeps && !kicked && device.availIndex() != device.seen {
+				notified := r.publish()
+				if deviceSleeps && !notified && device.availIndex() != device.seen {
 					t.Fatalf("seed %d: a sleeping device was not notified", seed)
 				}
-				deviceSleeps = deviceSleeps && !kicked
+				deviceSleeps = deviceSleeps && !notified
 			case step == 3 && !deviceSleeps:
 				for q := device.pop(); q != nil; q = device.pop() {
 					if want := postings[q.ids[0]]; !bytes.Equal(q.data, want.data) || len(slices.Concat(q.room...)) != want.room {
@@ -69,7 +69,7 @@ func TestRingAgainstModel(t *testing.T) {
 					held = append(held, q)
 				}
 				deviceSleeps = rng.IntN(2) == 0
-				device.wantKick(deviceSleeps)
+				device.wantNotification(deviceSleeps)
 			case step < 6 && len(held) > 0:
 				i := rng.IntN(len(held))
 				p := postings[held[i].ids[0]]

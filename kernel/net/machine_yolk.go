@@ -9,13 +9,13 @@ import (
 
 	"github.com/yolk-go/yolk/drivers/virtio"
 	"github.com/yolk-go/yolk/internal/wire"
+	"github.com/yolk-go/yolk/kernel/atexit"
 	"github.com/yolk-go/yolk/kernel/boot"
 	"github.com/yolk-go/yolk/kernel/devices"
 	"github.com/yolk-go/yolk/kernel/fs"
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/net/link"
 	"github.com/yolk-go/yolk/kernel/net/socket"
-	"github.com/yolk-go/yolk/kernel/syscalls"
 	"golang.org/x/sys/unix"
 )
 
@@ -28,7 +28,7 @@ func init() {
 	get := sync.OnceValue(func() *network {
 		memory, _ := mm.Usage()
 		n := newNetwork(machine{openCard, settings, int(memory), warn})
-		syscalls.AtExit(n.drain)
+		atexit.Register(n.drain)
 		return n
 	})
 	openInet := func(k socket.Kind) (socket.Socket, error) { return get().openInet(k) }

@@ -9,7 +9,7 @@
 // handler could then neither use the heap nor sleep as a goroutine does. Only
 // the few calls that programs make with a raw instruction arrive that way.
 //
-// Nothing here needs the machine but what machine_yolk.go supplies, so tests
+// Nothing here needs the machine but what the _yolk.go files supply, so tests
 // make the same calls to Dispatch and to Linux and compare the answers.
 //
 // The package is initialised before package os, so neither it nor its imports

@@ -8,9 +8,9 @@ import (
 	"github.com/yolk-go/yolk/tests/harness"
 )
 
-// TestNoKickIsLost needs one core, for which QEMU's emulator leaves out barriers.
+// TestNoNotificationIsLost needs one core, for which QEMU's emulator leaves out barriers.
 // Without cpu.Barrier in the ring, most runs stall.
-func TestNoKickIsLost(t *testing.T) {
+func TestNoNotificationIsLost(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		image := harness.Image(t, arch, "tests/guest/handshake", "-ldflags=-checklinkname=0")
 		got := harness.Output(t, qemu.Config{Image: image, Args: []string{"5s"}})
