@@ -7,7 +7,7 @@ EXAMPLE  ?= ./examples/dashboard
 FUZZTIME ?= 1m
 VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 
-.PHONY: help qemu test lint soak machines conformance installs fuzz bench dist clean bin/yolk need-qemu
+.PHONY: help qemu test lint soak machines kvm apps conformance installs fuzz bench dist clean bin/yolk need-qemu
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z\/]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -20,7 +20,7 @@ qemu: bin/yolk ## boot the example server (ARCH=amd64|arm64 CPUS=2 PORT=8080)
 		{ read -r line && echo "$$line" && echo "Open http://127.0.0.1:$(PORT)/ (Ctrl-C stops the machine)" && cat; }
 
 test: need-qemu ## run the unit tests, and boot the integration tests on both architectures
-	@[ "$$(uname)" != Linux ] || .ci/need dnsmasq ip
+	@[ "$$(uname)" != Linux ] || .ci/need dnsmasq ip tmux e2fsprogs
 	go test -count=1 -timeout 30m ./...
 
 lint: ## run gofmt, go vet and staticcheck, for the host and for both kinds of image
@@ -31,6 +31,9 @@ soak: need-qemu ## boot and load guests for about an hour
 
 machines: need-qemu ## boot every machine type, CPU model and core count (a part of soak)
 	go test -count=1 -timeout 1h -v -tags soak -run '^TestSoakMachines' ./tests/devices
+
+apps: need-qemu ## run popular Go programs in guests, and compare them with the host's
+	go test -count=1 -timeout 6h -p 1 -v -tags apps -run '^TestApps' ./tests/...
 
 conformance: need-qemu ## run Go's own tests in guests
 	go test -count=1 -timeout 6h -p 1 -v -tags conformance -run '^TestConformance' ./tests/...

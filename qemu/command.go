@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"hash/crc32"
-	"runtime"
 	"strings"
 )
 
@@ -13,7 +12,6 @@ const (
 	framesFD = 3 + iota
 	serialFD
 	monitorFD
-	recordFD
 )
 
 // An emulator is QEMU's program for one architecture.
@@ -31,22 +29,23 @@ var emulators = map[string]emulator{
 }
 
 // Command returns the command line that [Start] would run. It names descriptors
-// 3 to 6, which Start opens: the program's streams, the serial port, the
-// monitor, and the record that holds the arguments.
+// 3 to 5, which Start opens: the program's streams, the serial port and the
+// monitor. /dev/fd/6 stands for the temporary file in which Start passes the
+// boot record.
 func (c Config) Command() ([]string, error) {
 	c, err := c.complete()
 	if err != nil {
 		return nil, err
 	}
-	return c.command(), nil
+	return c.command("/dev/fd/6"), nil
 }
 
-func (c Config) command() []string {
+func (c Config) command(recordFile string) []string {
 	args := []string{emulators[c.Arch].program, "-nodefaults", "-no-user-config", "-display", "none", "-no-reboot"}
 	args = append(args, c.machineArgs()...)
 	args = append(args,
 		"-kernel", c.Image,
-		"-initrd", fmt.Sprint("/dev/fd/", recordFD),
+		"-initrd", recordFile,
 		"-chardev", fmt.Sprint("socket,id=frames,fd=", framesFD),
 		"-chardev", fmt.Sprint("socket,id=serial,fd=", serialFD), "-serial", "chardev:serial",
 		"-chardev", fmt.Sprint("socket,id=monitor,fd=", monitorFD), "-mon", "monitor,mode=control",
@@ -63,24 +62,15 @@ func (c Config) command() []string {
 	return append(args, c.ExtraArgs...)
 }
 
-const emulation = "tcg"
-
-func (c Config) accelerator() string {
-	if c.Arch != runtime.GOARCH {
-		return emulation
-	}
-	return cmp.Or(hardwareAccelerator(), emulation)
-}
-
 func (c Config) machineArgs() []string {
-	accelerator, cpu := c.accelerator(), "host"
-	if accelerator == emulation {
+	cpu := "host"
+	if c.Accel == emulation {
 		cpu = emulators[c.Arch].cpu
-	} else if accelerator == "kvm" && c.Arch == "amd64" {
+	} else if c.Accel == "kvm" && c.Arch == "amd64" {
 		cpu = "host,migratable=off" // or QEMU hides that the TSC is invariant
 	}
 	args := []string{
-		"-accel", accelerator,
+		"-accel", c.Accel,
 		"-cpu", cmp.Or(c.CPUModel, cpu),
 		"-smp", fmt.Sprint(c.CPUs),
 		"-m", fmt.Sprint((c.Memory+mebibyte-1)/mebibyte, "M"),
@@ -99,10 +89,16 @@ func (c Config) machineArgs() []string {
 		args = append(args, "-machine", machine, "-bios", "qboot.rom")
 	case "q35":
 		args = append(args, "-machine", "q35,sata=off,smbus=off")
+	case "pc":
+		args = append(args, "-machine", "pc")
 	case "virt":
-		args = append(args, "-machine", "virt,gic-version=3")
+		gic := "3"
+		if c.Accel == "kvm" {
+			gic = "host" // KVM offers only what the host has
+		}
+		args = append(args, "-machine", "virt,gic-version="+gic)
 	}
-	if !c.PCI {
+	if !c.PCI { // The first release's images cannot drive legacy devices.
 		args = append(args, "-global", "virtio-mmio.force-legacy=false")
 	}
 	return args

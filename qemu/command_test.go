@@ -53,8 +53,8 @@ func FuzzBootRecord(f *testing.F) {
 		}
 		words := strings.Split(string(record[wire.BootHeaderSize:len(record)-1]), "\x00")
 		end := slices.Index(words, wire.EndOfOptions)
-		if end != len(plain.words())-1 || !slices.Equal(words[end+1:], c.Args) || !slices.Equal(c.command(), plain.command()) {
-			t.Errorf("words %q, command %q", words, c.command())
+		if end != len(plain.words())-1 || !slices.Equal(words[end+1:], c.Args) || !slices.Equal(c.command(""), plain.command("")) {
+			t.Errorf("words %q, command %q", words, c.command(""))
 		}
 	})
 }

@@ -43,9 +43,9 @@ type Config struct {
 	// written to at the same time.
 	Stdout, Stderr io.Writer
 
-	// Machine is "microvm" (the default) or "q35" on amd64, "virt" on arm64.
+	// Machine is "microvm" (the default), "q35" or "pc" on amd64, "virt" on arm64.
 	Machine string
-	// PCI gives virt PCI devices in place of MMIO ones. q35 always has them.
+	// PCI gives virt PCI devices in place of MMIO ones. q35 and pc always have them.
 	PCI bool
 	// CPUModel is a QEMU CPU model. The default is the host's under KVM or HVF, and
 	// otherwise one that has AVX2 or NEON and is cheap to emulate.
@@ -80,6 +80,11 @@ type Config struct {
 
 	// ExtraArgs is appended, unchecked, to QEMU's command line.
 	ExtraArgs []string
+
+	// Accel is "kvm", "hvf", "tcg" (emulation), or "auto": the host's accelerator
+	// if it has one for the architecture, and otherwise emulation. The default is
+	// $YOLK_ACCEL, or else "auto".
+	Accel string
 }
 
 // A Port forwards a port of the host to the guest.
@@ -127,7 +132,7 @@ const (
 
 // machines lists each architecture's machine types, the default first.
 var machines = map[string][]string{
-	"amd64": {"microvm", "q35"},
+	"amd64": {"microvm", "q35", "pc"},
 	"arm64": {"virt"},
 }
 
@@ -139,8 +144,8 @@ func (c Config) complete() (Config, error) {
 	if c.Image == "" {
 		return c, errors.New("no image given")
 	}
+	var err error
 	if c.Arch == "" {
-		var err error
 		if c.Arch, err = imagefile.Arch(c.Image); err != nil {
 			return c, err
 		}
@@ -148,9 +153,12 @@ func (c Config) complete() (Config, error) {
 	if machines[c.Arch] == nil {
 		return c, fmt.Errorf("unknown architecture %q: use amd64 or arm64", c.Arch)
 	}
+	if c.Accel, err = c.chooseAccelerator(); err != nil {
+		return c, err
+	}
 	c.Name = cmp.Or(c.Name, filepath.Base(c.Image))
 	c.Machine = cmp.Or(c.Machine, machines[c.Arch][0])
-	c.PCI = c.PCI || c.Machine == "q35"
+	c.PCI = c.PCI || c.Machine == "q35" || c.Machine == "pc"
 	c.CPUs = cmp.Or(c.CPUs, 1)
 	c.Memory = cmp.Or(c.Memory, defaultMemory)
 	c.Net = cmp.Or(c.Net, "user")

@@ -38,7 +38,7 @@ func fake(t *testing.T, script ...string) Config {
 	if err := os.WriteFile(image, []byte(fakeImage), 0o666); err != nil {
 		t.Fatal(err)
 	}
-	return Config{Image: image, Args: script, Net: "none"}
+	return Config{Image: image, Args: script, Net: "none", Accel: emulation}
 }
 
 // fakeImage is the trailer of an amd64 image, and nothing else.
@@ -50,7 +50,7 @@ func frame(kind wire.Kind, payload ...byte) []byte {
 
 func fakeQEMU() {
 	frames, serial, monitor := os.NewFile(framesFD, ""), os.NewFile(serialFD, ""), os.NewFile(monitorFD, "")
-	record, _ := os.ReadFile(fmt.Sprint("/dev/fd/", recordFD))
+	record, _ := os.ReadFile(os.Args[slices.Index(os.Args, "-initrd")+1])
 	words := strings.Split(string(record[wire.BootHeaderSize:len(record)-1]), "\x00")
 	script := words[slices.Index(words, wire.EndOfOptions)+1:]
 	if script[0] == "refuse" {
@@ -91,6 +91,10 @@ func fakeQEMU() {
 			frames.Write(frame(wire.Exit, 0, signal[0]))
 		case "reset":
 			io.WriteString(monitor, `{"event": "SHUTDOWN", "data": {"reason": "guest-reset"}}`)
+		case "internal error":
+			for queries := json.NewDecoder(monitor); queries.Decode(new(any)) == nil; {
+				io.WriteString(monitor, `{"return": {"status": "internal-error"}}`)
+			}
 		case "die":
 			syscall.Kill(os.Getpid(), syscall.SIGKILL)
 		case "hang":

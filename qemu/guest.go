@@ -76,14 +76,16 @@ func Start(ctx context.Context, c Config) (*Guest, error) {
 	go g.supervise(ctx)
 
 	err = g.greet(ctx)
+	os.Remove(g.process.recordFile)
 	switch {
 	case err == nil:
+		go g.watchAccelerator(c)
 	case !errors.Is(err, errGone):
 		g.stop(err)
 		g.Wait()
 		return nil, err
-	case g.Wait() != nil && g.process.cmd.ProcessState.ExitCode() > 0:
-		return nil, fmt.Errorf("QEMU could not start the machine: %s", bytes.TrimSpace(log.held))
+	case g.Wait() != nil && g.process.failed():
+		return nil, c.suggestEmulation(fmt.Errorf("QEMU could not start the machine: %s", bytes.TrimSpace(log.held)))
 	default:
 		// The program was quicker than the monitor, and Wait has its result.
 	}
@@ -105,6 +107,19 @@ func (g *Guest) greet(ctx context.Context) error {
 		return err
 	}
 	return findPorts(g.ports, table)
+}
+
+// watchAccelerator ends a machine that its accelerator cannot go on with. QEMU
+// only pauses it, for ever.
+func (g *Guest) watchAccelerator(c Config) {
+	if c.Accel == emulation {
+		return
+	}
+	for running := true; running; _, running = <-g.monitor.paused {
+		if g.monitor.status() == "internal-error" {
+			g.stop(c.suggestEmulation(errors.New("the accelerator could not run the guest's code")))
+		}
+	}
 }
 
 // supervise serves the machine until QEMU has ended and all its output has been

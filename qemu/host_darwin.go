@@ -1,16 +1,20 @@
 package qemu
 
 import (
+	"errors"
 	"fmt"
 	"os/exec"
 	"syscall"
 )
 
-func hardwareAccelerator() string {
+const hardwareAccelerator = "hvf"
+
+// checkHardware returns the reason why the accelerator cannot be used, if any.
+func checkHardware() error {
 	if supported, _ := syscall.SysctlUint32("kern.hv_support"); supported != 1 {
-		return ""
+		return errors.New("this Mac does not support it")
 	}
-	return "hvf"
+	return nil
 }
 
 // startTethered starts a process that cannot outlive this one, and that the

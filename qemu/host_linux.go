@@ -1,6 +1,7 @@
 package qemu
 
 import (
+	"fmt"
 	"os/exec"
 	"runtime"
 	"syscall"
@@ -8,11 +9,15 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func hardwareAccelerator() string {
-	if unix.Access("/dev/kvm", unix.R_OK|unix.W_OK) != nil {
-		return ""
+const hardwareAccelerator = "kvm"
+
+// checkHardware returns the reason why the accelerator cannot be used, if any.
+func checkHardware() error {
+	const device = "/dev/kvm"
+	if err := unix.Access(device, unix.R_OK|unix.W_OK); err != nil {
+		return fmt.Errorf("%s: %w", device, err)
 	}
-	return "kvm"
+	return nil
 }
 
 // startTethered starts a process that cannot outlive this one, and that the

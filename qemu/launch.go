@@ -19,6 +19,7 @@ type process struct {
 	cmd                     *exec.Cmd
 	ended                   <-chan error
 	frames, serial, monitor net.Conn
+	recordFile              string // to remove once QEMU has read it
 }
 
 // launch starts QEMU, whose own messages go to log.
@@ -30,12 +31,12 @@ func launch(c Config, log io.Writer) (_ *process, err error) {
 	if err := c.checkHost(int64(len(record))); err != nil {
 		return nil, err
 	}
-	args := c.command()
-	p := &process{cmd: exec.Command(args[0], args[1:]...)}
-	if p.cmd.Err != nil {
-		return nil, fmt.Errorf("%s is not on the PATH: install QEMU (apt-get install %s, or brew install qemu)",
-			args[0], emulators[c.Arch].debianPackage)
+	p := new(process)
+	if p.recordFile, err = writeTemp(record); err != nil {
+		return nil, fmt.Errorf("writing the boot record: %w", err)
 	}
+	args := c.command(p.recordFile)
+	p.cmd = exec.Command(args[0], args[1:]...)
 	p.cmd.Stdout, p.cmd.Stderr, p.cmd.Env = log, log, qemuenv.Environ()
 	defer func() {
 		for _, f := range p.cmd.ExtraFiles {
@@ -46,14 +47,16 @@ func launch(c Config, log io.Writer) (_ *process, err error) {
 		}
 	}()
 
-	// These are inherited in the order of framesFD to recordFD.
+	if p.cmd.Err != nil {
+		return nil, fmt.Errorf("%s is not on the PATH: install QEMU (apt-get install %s, or brew install qemu)",
+			args[0], emulators[c.Arch].debianPackage)
+	}
+
+	// These are inherited in the order of framesFD to monitorFD.
 	for _, conn := range []*net.Conn{&p.frames, &p.serial, &p.monitor} {
 		if *conn, err = p.inheritSocket(); err != nil {
 			return nil, err
 		}
-	}
-	if err := p.inheritFile(record); err != nil {
-		return nil, err
 	}
 	if p.ended, err = startTethered(p.cmd); err != nil {
 		return nil, err
@@ -80,21 +83,30 @@ func (p *process) inheritSocket() (net.Conn, error) {
 	return net.FileConn(ours)
 }
 
-// inheritFile gives QEMU a file that holds data and has no name.
-func (p *process) inheritFile(data []byte) error {
+// writeTemp returns the name of a new file, which only this user can read.
+// QEMU opens its initrd several times, and /dev/fd does not give each opening its
+// own offset on every host.
+func writeTemp(data []byte) (string, error) {
 	f, err := os.CreateTemp("", "yolk-boot-")
 	if err != nil {
-		return err
+		return "", err
 	}
-	p.cmd.ExtraFiles = append(p.cmd.ExtraFiles, f)
-	if err := os.Remove(f.Name()); err != nil {
-		return err
+	_, err = f.Write(data)
+	if err = errors.Join(err, f.Close()); err != nil {
+		os.Remove(f.Name())
 	}
-	_, err = f.WriteAt(data, 0)
-	return err
+	return f.Name(), err
+}
+
+// failed reports whether QEMU, which has ended, gave up. An accelerator that
+// refuses a register makes it abort.
+func (p *process) failed() bool {
+	status := p.cmd.ProcessState.Sys().(syscall.WaitStatus)
+	return status.ExitStatus() > 0 || status.Signal() == syscall.SIGABRT
 }
 
 func (p *process) close() {
+	os.Remove(p.recordFile)
 	for _, conn := range []net.Conn{p.frames, p.serial, p.monitor} {
 		if conn != nil {
 			conn.Close()

@@ -17,7 +17,8 @@ var errGone = errors.New("the machine has stopped")
 type monitor struct {
 	calling sync.Mutex
 	conn    io.ReadWriter
-	replies chan message // closed when QEMU hangs up
+	replies chan message  // closed when QEMU hangs up
+	paused  chan struct{} // has a token after each pause; closed likewise
 	// shutdown is QEMU's reason for stopping. It may be read once listen returns.
 	shutdown string
 }
@@ -31,12 +32,13 @@ type message struct {
 }
 
 func newMonitor(conn io.ReadWriter) *monitor {
-	return &monitor{conn: conn, replies: make(chan message, 1)}
+	return &monitor{conn: conn, replies: make(chan message, 1), paused: make(chan struct{}, 1)}
 }
 
 // listen reads messages until QEMU ends.
 func (m *monitor) listen() {
 	defer close(m.replies)
+	defer close(m.paused)
 	for decoder := json.NewDecoder(m.conn); ; {
 		var msg message
 		switch err := decoder.Decode(&msg); {
@@ -44,6 +46,11 @@ func (m *monitor) listen() {
 			return
 		case msg.Event == "SHUTDOWN":
 			m.shutdown, _ = msg.Data.Reason.(string)
+		case msg.Event == "STOP":
+			select {
+			case m.paused <- struct{}{}:
+			default:
+			}
 		case msg.Return != nil || msg.Error != nil:
 			m.replies <- msg
 		}
@@ -68,6 +75,14 @@ func (m *monitor) call(command string, arguments map[string]string) (json.RawMes
 		return nil, errors.New(reply.Error.Desc)
 	}
 	return reply.Return, nil
+}
+
+// status returns QEMU's run state, such as "running", or "" once it has ended.
+func (m *monitor) status() string {
+	var state struct{ Status string }
+	reply, _ := m.call("query-status", nil)
+	json.Unmarshal(reply, &state)
+	return state.Status
 }
 
 // Monitor runs a command of QEMU's human monitor and returns what it prints,

@@ -41,7 +41,7 @@ func (c Config) words() []string {
 	if c.Slice != 0 {
 		option(wire.OptionSlice, fmt.Sprint(c.Slice.Nanoseconds(), "ns"))
 	}
-	if c.accelerator() == emulation {
+	if c.Accel == emulation {
 		option(wire.OptionEmulated, 1)
 	}
 	if c.Verbose {

@@ -48,6 +48,7 @@ func (o *options) addMachineFlags(set *flag.FlagSet) {
 	set.Func("cpus", "", setting(&m.CPUs, parseCount))
 	set.Func("mem", "", setting(&m.Memory, parseSize))
 	set.StringVar(&m.Machine, "machine", "", "")
+	set.StringVar(&m.Accel, "accel", "", "")
 	set.BoolVar(&m.PCI, "pci", false, "")
 	set.StringVar(&m.CPUModel, "cpu-model", "", "")
 	set.StringVar(&m.Net, "net", m.Net, "")

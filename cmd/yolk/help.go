@@ -76,7 +76,9 @@ const machineFlagsHelp = `
 Machine flags (-port, -volume and -e may be repeated):
   -cpus N               cores (default 1)
   -mem SIZE             RAM, such as 64M or 1.5G (default 256M; 1G for test)
-  -machine NAME         microvm (default) or q35 on amd64, virt on arm64
+  -machine NAME         microvm (default), q35 or pc on amd64, virt on arm64
+  -accel NAME           auto, kvm, hvf, or tcg to emulate (default: $YOLK_ACCEL,
+                        else auto)
   -pci                  give virt PCI devices in place of MMIO ones
   -cpu-model NAME       a QEMU CPU model, such as qemu64 or cortex-a53
   -net MODE             user (default for run), isolated (default for test: only

@@ -11,7 +11,8 @@
 //		...
 //	})
 //
-// Setting YOLK_ARCH confines the tests to one architecture.
+// Setting YOLK_ARCH confines the tests to one architecture. Guests are emulated,
+// so that results do not depend on the host, unless YOLK_ACCEL says otherwise.
 package harness
 
 import (
@@ -24,6 +25,12 @@ import (
 	"sync"
 	"testing"
 )
+
+func init() {
+	if os.Getenv("YOLK_ACCEL") == "" {
+		os.Setenv("YOLK_ACCEL", "tcg")
+	}
+}
 
 // Arches returns the architectures to test.
 func Arches() []string {
