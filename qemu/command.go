@@ -80,8 +80,8 @@ func (c Config) machineArgs() []string {
 		machine := "microvm,acpi=on,rtc=on,x-option-roms=off"
 		// A second I/O APIC brings 24 virtio slots in place of 8, and each slot
 		// takes QEMU and the guest half a millisecond.
-		const fewSlots, ownDevices = 8, 3
-		if len(c.Volumes) <= fewSlots-ownDevices && len(c.ExtraArgs) == 0 {
+		const defaultSlots, fixedDevices = 8, 3
+		if len(c.Volumes) <= defaultSlots-fixedDevices && len(c.ExtraArgs) == 0 {
 			machine += ",ioapic2=off"
 		}
 		// With ACPI on, the default firmware is SeaBIOS. qboot is far quicker,

@@ -75,7 +75,7 @@ func Start(ctx context.Context, c Config) (*Guest, error) {
 	ctx, g.stop = context.WithCancelCause(ctx)
 	go g.supervise(ctx)
 
-	err = g.greet(ctx)
+	err = g.handshake(ctx)
 	os.Remove(g.process.recordFile)
 	switch {
 	case err == nil:
@@ -93,9 +93,9 @@ func Start(ctx context.Context, c Config) (*Guest, error) {
 	return g, nil
 }
 
-// greet waits until the monitor answers, which it does once the machine is
+// handshake waits until the monitor answers, which it does once the machine is
 // built, and learns the ports that QEMU chose.
-func (g *Guest) greet(ctx context.Context) error {
+func (g *Guest) handshake(ctx context.Context) error {
 	if _, err := g.monitor.call("qmp_capabilities", nil); err != nil {
 		return err
 	}
@@ -154,7 +154,7 @@ func (g *Guest) supervise(ctx context.Context) {
 	qemuErr := <-g.process.ended
 	serving.Wait()
 
-	// Only the program's own word counts as success: QEMU exits with 0 after a
+	// Only an Exit frame counts as success: QEMU exits with 0 after a
 	// reset, and after SIGTERM.
 	switch {
 	case exit != nil && exit.Status == 0:

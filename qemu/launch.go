@@ -127,8 +127,8 @@ func (c Config) checkHost(initrdSize int64) error {
 	if err != nil {
 		return err
 	}
-	const beside = 8 * mebibyte // below the image, the device tree, and the runtime's first pages
-	if size := info.Size() + initrdSize; size+beside >= c.Memory {
+	const overhead = 8 * mebibyte // the RAM below the image, the device tree, and the runtime's first pages
+	if size := info.Size() + initrdSize; size+overhead >= c.Memory {
 		return fmt.Errorf("too little RAM to boot: %d MiB cannot hold the %d MiB of image and initrd, and run it; give the machine more memory",
 			c.Memory/mebibyte, size/mebibyte+1)
 	}

@@ -106,7 +106,7 @@ func boot(m qemu.Config, timeout time.Duration, scratch string) error {
 	}
 	if m.GDBPort == 0 {
 		os.RemoveAll(scratch)
-	} else if err := inviteDebugger(m, scratch); err != nil {
+	} else if err := printDebuggerCommand(m, scratch); err != nil {
 		stop(err)
 	}
 
@@ -120,13 +120,14 @@ func boot(m qemu.Config, timeout time.Duration, scratch string) error {
 // relaySignals passes signals to the program, until a second request to end
 // shows that it is not going to.
 func relaySignals(signals <-chan os.Signal, guest *qemu.Guest, stop func(error)) {
-	// timeout(1) signals a command and then its process group: one request.
-	const echo = 10 * time.Millisecond
+	// timeout(1) signals a command and then its process group, so two signals
+	// this close together count as one.
+	const duplicateWindow = 10 * time.Millisecond
 	var asked time.Time
 	for s := range signals {
 		if s == syscall.SIGINT || s == syscall.SIGTERM {
 			if !asked.IsZero() {
-				if time.Since(asked) > echo {
+				if time.Since(asked) > duplicateWindow {
 					stop(killedBy(s))
 				}
 				continue
@@ -150,8 +151,8 @@ func linuxSignal(s os.Signal) os.Signal {
 	return s
 }
 
-// inviteDebugger prints the command that attaches gdb to the waiting machine.
-func inviteDebugger(m qemu.Config, scratch string) error {
+// printDebuggerCommand says how to attach gdb to the waiting machine.
+func printDebuggerCommand(m qemu.Config, scratch string) error {
 	symbols := filepath.Join(scratch, "symbols")
 	if err := imagefile.ExtractELF(m.Image, symbols); err != nil {
 		return err

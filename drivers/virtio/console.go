@@ -153,8 +153,8 @@ func (c *Console) TryWrite(header, payload []byte) bool {
 	return false
 }
 
-// reclaim frees what the host has taken. That cancels the interrupt which
-// another writer may be waiting for, so it stands in for the handler.
+// reclaim frees the buffers that the host has taken. That cancels the interrupt
+// which another writer may be waiting for, so it wakes that writer itself.
 func (c *Console) reclaim() {
 	q := c.out
 	awaited := q.armedAt.Load() != 0

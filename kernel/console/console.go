@@ -1,5 +1,5 @@
-// Package console is standard input, output and error, and the machine's last
-// words.
+// Package console is standard input, output and error, and the way out for the
+// runtime's messages and the exit status.
 //
 // Under yolk run they are frames (package wire) on one virtio console port,
 // along with signals and the exit status. Otherwise they are the serial port.
@@ -8,6 +8,8 @@
 //
 // A write goes to the device before it returns; nothing is buffered here. So
 // the program's output and the runtime's stay in order, and a crash loses none.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package console
 
 import (

@@ -46,8 +46,9 @@ var host struct {
 	// dying runtime can always get it.
 	owner atomic.Int32
 
-	// turn is for goroutines, which take it before owner.
-	turn   sync.Mutex
+	// mu protects staged, and lets one goroutine at a time wait for the ring.
+	// It is taken before owner.
+	mu     sync.Mutex
 	staged [maxPayload]byte
 }
 
@@ -98,8 +99,8 @@ func hostedOutput(kind wire.Kind) *output {
 // send sends a frame from a goroutine, which parks while the ring is full. It
 // reports false if the device has failed.
 func send(kind wire.Kind, payload []byte) bool {
-	host.turn.Lock()
-	defer host.turn.Unlock()
+	host.mu.Lock()
+	defer host.mu.Unlock()
 	// A fault on the program's memory must happen here, where it is a panic.
 	payload = host.staged[:copy(host.staged[:], payload)]
 	for {
@@ -111,9 +112,9 @@ func send(kind wire.Kind, payload []byte) bool {
 	}
 }
 
-// own takes host.owner. It reports false if this core has it already, which
+// lockPort takes host.owner. It reports false if this core has it already, which
 // means that the core is dying in the middle of a write.
-func own() bool {
+func lockPort() bool {
 	self := int32(goos.ProcID() + 1)
 	for !host.owner.CompareAndSwap(0, self) {
 		if host.owner.Load() == self {
@@ -125,11 +126,11 @@ func own() bool {
 
 //yolk:interrupt
 func trySend(kind wire.Kind, payload []byte) (sent, broken bool) {
-	owned := own()
+	locked := lockPort()
 	header := frameHeader(kind, len(payload))
 	sent = host.port.TryWrite(header[:], payload)
 	broken = host.port.Broken()
-	if owned {
+	if locked {
 		host.owner.Store(0)
 	}
 	return sent, broken
@@ -162,7 +163,7 @@ func writeNow(fd int, b []byte) {
 // exitNow is port.Exit. It keeps host.owner, so that Exit is the last frame.
 func exitNow(status, signal int) {
 	trap.Call(func() {
-		own()
+		lockPort()
 		payload := [...]byte{byte(status), byte(signal)}
 		sendNow(wire.Exit, payload[:])
 		for !host.port.Drained() && !host.port.Broken() {

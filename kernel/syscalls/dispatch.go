@@ -9,11 +9,13 @@
 // handler could then neither use the heap nor sleep as a goroutine does. Only
 // the few calls that programs make with a raw instruction arrive that way.
 //
-// Nothing here needs the machine but what the _yolk.go files supply, so tests
+// Nothing here needs the hardware but what the _yolk.go files supply, so tests
 // make the same calls to Dispatch and to Linux and compare the answers.
 //
 // The package is initialised before package os, so neither it nor its imports
 // may import os, fmt, net or log.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package syscalls
 
 import "golang.org/x/sys/unix"
