@@ -11,29 +11,23 @@ package goroot
 import (
 	"context"
 	"crypto/sha256"
-	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"go/version"
+	"hash"
 	"io/fs"
 	"os"
 	"os/exec"
+	"path"
 	"path/filepath"
 	"runtime"
 	"slices"
 	"strings"
-	"time"
 
 	_ "github.com/yolk-go/yolk" // sets source.Files
+	"github.com/yolk-go/yolk/internal/patch"
 	"github.com/yolk-go/yolk/internal/source"
 )
-
-// releases are the Go releases that the runtime port has been tested with.
-var releases = []string{"go1.26", "go1.27"}
-
-// layout changes whenever this package would build another tree from the same input.
-const layout = "9"
 
 // A Root is a GOROOT for one architecture.
 type Root struct {
@@ -41,13 +35,19 @@ type Root struct {
 	Stock   string // the user's own GOROOT
 	Version string // of Go
 	Arch    string
+	manifest
+}
 
+// A manifest is what was learnt while the overlay was built.
+type manifest struct {
 	// Imports lists all that each package of the kernel imports, directly or
 	// not, and the package itself, under the paths that they have in an image.
 	Imports map[string][]string
+	// Changed lists the declarations of this Go that are not as the patches know them.
+	Changed []string
 }
 
-const importsFile = "imports.json"
+const manifestFile = "yolk.json"
 
 // Open returns the overlay for the toolchain that the go command uses in dir. It
 // builds it the first time.
@@ -56,28 +56,29 @@ func Open(ctx context.Context, dir, arch string) (*Root, error) {
 	if err := r.findStock(ctx, dir); err != nil {
 		return nil, err
 	}
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		return nil, fmt.Errorf("no directory for the build cache: %w", err)
-	}
 	key, err := r.key()
 	if err != nil {
 		return nil, err
 	}
-	r.Dir = filepath.Join(cache, "yolk", "goroot-"+key)
-	manifest := filepath.Join(r.Dir, importsFile)
-	if _, err := os.Stat(manifest); err != nil {
-		if err := r.create(ctx); err != nil {
-			return nil, err
-		}
-	}
-	now := time.Now()
-	_ = os.Chtimes(r.Dir, now, now) // keeps it from being trimmed; a cache may be read-only
-	data, err := os.ReadFile(manifest)
+	r.Dir, err = cached(key, manifestFile, func(_, scratch string, tree linkTree) error { return r.build(ctx, scratch, tree) })
 	if err != nil {
 		return nil, err
 	}
-	return r, json.Unmarshal(data, &r.Imports)
+	data, err := os.ReadFile(filepath.Join(r.Dir, manifestFile))
+	if err != nil {
+		return nil, err
+	}
+	return r, json.Unmarshal(data, &r.manifest)
+}
+
+// Warning returns a line for the user if their Go differs from the one that the
+// patches were written for. That is no error: it may be a security release.
+func (r *Root) Warning() string {
+	if len(r.Changed) == 0 {
+		return ""
+	}
+	return fmt.Sprintf("yolk: warning: %s changes %s, which Yolk replaces or relies on; building anyway, but look for a newer Yolk\n",
+		r.Version, strings.Join(r.Changed, ", "))
 }
 
 func (r *Root) findStock(ctx context.Context, dir string) error {
@@ -90,20 +91,30 @@ func (r *Root) findStock(ctx context.Context, dir string) error {
 		return err
 	}
 	r.Stock, r.Version, _ = strings.Cut(strings.TrimSpace(string(out)), "\n")
-	release, _, _ := strings.Cut(r.Version, " ")
-	if !slices.Contains(releases, version.Lang(release)) {
+	if !slices.Contains(releases(), patch.Release(r.Version)) {
 		return r.unsupported(errors.New("its runtime is not known"))
 	}
 	return nil
 }
 
+func releases() (list []string) {
+	for _, toolchain := range patch.Toolchains {
+		list = append(list, patch.Release(toolchain))
+	}
+	return list
+}
+
+func (r *Root) target() patch.Target {
+	return patch.Target{Arch: r.Arch, Release: patch.Release(r.Version)}
+}
+
 func (r *Root) unsupported(cause error) error {
 	return fmt.Errorf("unsupported Go release %s: %w; use %s, for example through GOTOOLCHAIN",
-		r.Version, cause, strings.Join(releases, " or "))
+		r.Version, cause, strings.Join(releases(), " or "))
 }
 
 // key is a digest of all that the overlay is made from.
-func (r *Root) key() (string, error) {
+func (r *Root) key() (hash.Hash, error) {
 	digest := sha256.New()
 	fmt.Fprintln(digest, layout, r.Stock, r.Version, r.Arch)
 	err := walkSource(func(name string, data []byte) error {
@@ -111,7 +122,7 @@ func (r *Root) key() (string, error) {
 		digest.Write(data)
 		return nil
 	})
-	return hex.EncodeToString(digest.Sum(nil)[:8]), err
+	return digest, err
 }
 
 // walkSource visits the embedded files, other than those of tests.
@@ -128,28 +139,15 @@ func walkSource(visit func(name string, data []byte) error) error {
 	})
 }
 
-// create builds the overlay aside and renames it into place, so that builds may
-// race and may be interrupted.
-func (r *Root) create(ctx context.Context) error {
-	cache := filepath.Dir(r.Dir)
-	if err := os.MkdirAll(cache, 0o777); err != nil {
-		return err
-	}
-	trim(cache)
-	work, err := os.MkdirTemp(cache, "goroot-new-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(work)
-
-	module, tree := filepath.Join(work, "module"), linkTree(filepath.Join(work, "goroot"))
+func (r *Root) build(ctx context.Context, scratch string, tree linkTree) error {
+	module := filepath.Join(scratch, "module")
 	if err := walkSource(linkTree(module).write); err != nil {
 		return err
 	}
 	if err := os.Symlink(r.Stock, string(tree)); err != nil {
 		return err
 	}
-	if err := r.overlay(tree, filepath.Join(module, "patches/_go"), "src"); err != nil {
+	if err := r.patchGo(tree, source.Files); err != nil {
 		return err
 	}
 	if err := r.lendCovdata(tree); err != nil {
@@ -158,12 +156,32 @@ func (r *Root) create(ctx context.Context) error {
 	if err := r.vendorKernel(ctx, tree, module); err != nil {
 		return err
 	}
-	if err := r.overlay(tree, filepath.Join(module, "patches/_gvisor"), "src/vendor/gvisor.dev/gvisor"); err != nil {
+	data, err := json.Marshal(r.manifest)
+	if err != nil {
 		return err
 	}
-	if err := os.Rename(string(tree), r.Dir); err != nil {
-		if _, lost := os.Stat(filepath.Join(r.Dir, importsFile)); lost != nil {
-			return err
+	return tree.write(manifestFile, data)
+}
+
+// patchGo lays the patches in module over the standard library.
+func (r *Root) patchGo(tree linkTree, module fs.FS) error {
+	result, err := patch.Go.Apply(module, os.DirFS(filepath.Join(r.Stock, "src")), r.target())
+	if err != nil {
+		return r.unsupported(err)
+	}
+	if r.Changed, err = patch.Go.Changed(module, r.target(), result); err != nil {
+		return err
+	}
+	if err := tree.apply("src", result.Files); err != nil {
+		return err
+	}
+	solid := map[string]bool{}
+	for name := range result.Files {
+		if dir := path.Dir(name); !solid[dir] {
+			solid[dir] = true
+			if err := tree.solidify(path.Join("src", dir)); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -179,18 +197,6 @@ func (r *Root) lendCovdata(tree linkTree) error {
 		return err
 	}
 	return os.Chmod(tree.path(name), 0o755)
-}
-
-// trim removes overlays that have not been used for a while.
-func trim(cache string) {
-	const keep = 5 * 24 * time.Hour // as long as the go command keeps its own cache
-	entries, _ := os.ReadDir(cache)
-	for _, entry := range entries {
-		info, err := entry.Info()
-		if err == nil && strings.HasPrefix(entry.Name(), "goroot-") && time.Since(info.ModTime()) > keep {
-			os.RemoveAll(filepath.Join(cache, entry.Name()))
-		}
-	}
 }
 
 // Env returns the variables with which the go command builds for an image.

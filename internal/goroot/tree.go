@@ -119,3 +119,18 @@ func (t linkTree) write(name string, data []byte) error {
 	}
 	return os.WriteFile(t.path(name), data, 0o666)
 }
+
+// apply writes files below dir, and removes those that are nil.
+func (t linkTree) apply(dir string, files map[string][]byte) (err error) {
+	for name, data := range files {
+		if data == nil {
+			err = t.remove(path.Join(dir, name))
+		} else {
+			err = t.write(path.Join(dir, name), data)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

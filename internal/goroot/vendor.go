@@ -5,12 +5,15 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io/fs"
+	"maps"
 	"os"
 	"path"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/yolk-go/yolk/internal/patch"
 	"github.com/yolk-go/yolk/internal/source"
 )
 
@@ -23,6 +26,7 @@ type listed struct {
 	ImportPath, Dir                           string
 	Standard                                  bool
 	GoFiles, SFiles, HFiles, EmbedFiles, Deps []string
+	Module                                    *struct{ Path, Dir string }
 	Error                                     *struct{ Err string }
 }
 
@@ -30,7 +34,7 @@ type listed struct {
 // library's vendor directory. The module's go.sum vouches for what it downloads.
 func (r *Root) vendorKernel(ctx context.Context, tree linkTree, module string) error {
 	cmd := r.Command(ctx, "list", "-e", "-deps", "-tags=yolk",
-		"-json=ImportPath,Dir,Standard,GoFiles,SFiles,HFiles,EmbedFiles,Deps,Error", "./kernel/...")
+		"-json=ImportPath,Dir,Standard,GoFiles,SFiles,HFiles,EmbedFiles,Deps,Module,Error", "./kernel/...")
 	cmd.Dir = module
 	cmd.Env = append(cmd.Env, "GOROOT="+string(tree), "GOWORK=off", "GO111MODULE=on", "GOFLAGS=-mod=readonly -buildvcs=false")
 	out, err := output(cmd)
@@ -38,7 +42,8 @@ func (r *Root) vendorKernel(ctx context.Context, tree linkTree, module string) e
 		return fmt.Errorf("cannot get the kernel's dependencies: %w", err)
 	}
 
-	linkedAs, imports := map[string]string{}, map[string][]string{}
+	r.Imports = map[string][]string{}
+	linkedAs, moduleDirs := map[string]string{}, map[string]string{}
 	for decoder := json.NewDecoder(bytes.NewReader(out)); decoder.More(); {
 		var p listed
 		if err := decoder.Decode(&p); err != nil {
@@ -52,24 +57,39 @@ func (r *Root) vendorKernel(ctx context.Context, tree linkTree, module string) e
 			continue
 		}
 		linkedAs[p.ImportPath] = "vendor/" + p.ImportPath
+		moduleDirs[p.Module.Path] = p.Module.Dir
 		if err := vendor(tree, p); err != nil {
 			return err
 		}
 		if name, ok := strings.CutPrefix(p.ImportPath, source.Module+"/"); ok {
 			for _, dep := range append(p.Deps, p.ImportPath) { // all listed by now
-				imports[name] = append(imports[name], linkedAs[dep])
+				r.Imports[name] = append(r.Imports[name], linkedAs[dep])
 			}
 		}
 	}
 
-	if err := tree.write(path.Join("src", LinkPackage, "link.go"), []byte("package link\n")); err != nil {
-		return err
+	for _, folder := range patch.Dependencies {
+		if stock := moduleDirs[folder.Module]; stock != "" {
+			if err := r.patchVendored(tree, folder, stock); err != nil {
+				return err
+			}
+		}
 	}
-	manifest, err := json.Marshal(imports)
+	return tree.write(path.Join("src", LinkPackage, "link.go"), []byte("package link\n"))
+}
+
+// patchVendored patches those packages of a dependency that have been vendored.
+func (r *Root) patchVendored(tree linkTree, folder patch.Folder, stock string) error {
+	result, err := folder.Apply(source.Files, os.DirFS(stock), r.target())
 	if err != nil {
 		return err
 	}
-	return tree.write(importsFile, manifest)
+	dir := path.Join("src/vendor", folder.Module)
+	maps.DeleteFunc(result.Files, func(name string, _ []byte) bool {
+		vendored, _ := fs.Glob(os.DirFS(tree.path(dir)), path.Dir(name)+"/*.go")
+		return len(vendored) == 0
+	})
+	return tree.apply(dir, result.Files)
 }
 
 func vendor(tree linkTree, p listed) error {
@@ -80,7 +100,6 @@ func vendor(tree linkTree, p listed) error {
 		}
 	}
 	files := slices.Concat(p.GoFiles, p.SFiles, p.HFiles, p.EmbedFiles)
-	files = slices.DeleteFunc(files, func(name string) bool { return isUnused(path.Join(p.ImportPath, name)) })
 	if len(p.SFiles) > 0 {
 		// TamaGo's assembly includes headers from the directory above.
 		entries, _ := os.ReadDir(filepath.Dir(p.Dir))
@@ -95,9 +114,7 @@ func vendor(tree linkTree, p listed) error {
 		if err != nil {
 			return err
 		}
-		// gVisor has this directive, which means nothing and is refused in GOROOT.
-		data = bytes.ReplaceAll(data, []byte("\n//go:inline\n"), []byte("\n//\n"))
-		if err := tree.write(path.Join(dir, name), prune(path.Join(p.ImportPath, name), data)); err != nil {
+		if err := tree.write(path.Join(dir, name), data); err != nil {
 			return err
 		}
 	}

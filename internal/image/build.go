@@ -73,6 +73,9 @@ func Prepare(ctx context.Context, c Config, forTest bool) (_ *Toolchain, err err
 	if t.Root, err = goroot.Open(ctx, c.Dir, c.Arch); err != nil {
 		return nil, err
 	}
+	if warning := t.Root.Warning(); warning != "" {
+		fmt.Fprint(c.Stderr, warning)
+	}
 	var overlay map[string]string
 	if t.flags, overlay, err = mergeFlags(c.Flags, linkFlags); err != nil {
 		return nil, err

@@ -21,6 +21,7 @@ var optional = []struct {
 	{"kernel/fs/roots", func(p program) bool { return p.all["crypto/x509"] }, false},
 	{"kernel/fs/zones", func(p program) bool { return p.all["log"] || p.all["log/slog"] || p.direct["time"] }, false},
 	{"kernel/fs/unpack", program.opensFiles, true},
+	{"kernel/fs/disk", program.opensFiles, true},
 }
 
 // A program is what decides which parts its image has.

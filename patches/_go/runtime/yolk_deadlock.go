@@ -4,7 +4,8 @@ package runtime
 // waits in the poller, so that must not count. What does count is netpollWaiters:
 // the goroutines that wait for a descriptor, or in a system call.
 
-//yolk:replaces checkdead beforeIdle
+//yolk:replaces checkdead: The M that always waits in the poller must not hide a deadlock.
+//yolk:replaces beforeIdle: The kernel's stopped timers must not put off the report of a deadlock.
 
 func checkdead() {
 	if netpollWaiters.Load() != 0 || bellsWaitSince() != 0 {

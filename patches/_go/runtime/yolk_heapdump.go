@@ -3,7 +3,7 @@ package runtime
 // A heap dump is made with the world stopped, when no file can be written. So it
 // is kept outside the heap until the world runs again.
 
-//yolk:replaces runtime_debug_WriteHeapDump
+//yolk:replaces runtime_debug_WriteHeapDump: No file can be written while the world is stopped, so the dump is written afterwards.
 
 import (
 	"internal/goarch"

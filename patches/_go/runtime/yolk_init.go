@@ -3,7 +3,8 @@ package runtime
 // The kernel's packages are initialised before the program's, so that files,
 // clocks and sockets work from any init function.
 
-//yolk:replaces doInit
+//yolk:replaces doInit: The kernel's packages are initialised before the program's.
+//yolk:relies initTask doInit1: Tasks are matched to packages by their functions, and one that is done is skipped.
 
 import (
 	"internal/goarch"

@@ -3,8 +3,12 @@ package runtime
 // The states of runtime/mem.go, on the kernel's address space. Prepared and Ready
 // memory are both mapped; they differ only in whether frames are behind it.
 
-//yolk:replaces sysReserveOS sysMapOS sysAllocOS sysUsedOS sysUnusedOS sysFaultOS sysFreeOS
-//yolk:replaces sysNoHugePageOS needZeroAfterSysUnusedOS
+//yolk:replaces sysReserveOS sysMapOS sysAllocOS sysFaultOS sysFreeOS: Address space comes from kernel/mm, not from mmap.
+//yolk:replaces sysUsedOS: A small span gets all its frames at once, which saves a fault for each page.
+//yolk:replaces sysUnusedOS: Frames go back to kernel/mm, not to madvise.
+//yolk:replaces sysNoHugePageOS: There are no transparent huge pages to turn off.
+//yolk:replaces needZeroAfterSysUnusedOS: A released page always reads as zero.
+//yolk:relies mem.go: It defines the states of memory that this file implements.
 
 import (
 	"runtime/goos"

@@ -1,19 +1,21 @@
 package runtime
 
 // This file and its siblings are the runtime's half of the port. The image
-// builder adds them to the user's own runtime, and follows these directives:
-//
-//	yolk:replaces f    renames the stock f to stockF, so that ours is called
-//	yolk:extends T U   embeds our struct U in the stock struct T
-//	yolk:drops FILE    leaves a stock file out, if it is there
-//
-// A target that is missing fails the build. This file has start-up, time, output
-// and exit.
+// builder adds them to the user's own runtime, and follows the directives that
+// docs/porting.md describes. This file has start-up, time, output and exit.
 
-//yolk:replaces osinit getCPUCount defaultGOMAXPROCSInit checkfds readRandom
-//yolk:replaces nanotime1 write1 exit isSystemGoroutine
-//yolk:drops timeasm.go timestub.go timestub2.go time_linux_amd64.s
-//yolk:drops rt0_linux_amd64.s rt0_linux_arm64.s
+//yolk:replaces osinit: It gives the kernel the runtime's hooks, and asks Linux nothing.
+//yolk:replaces getCPUCount: The kernel counts the cores, after the runtime has started.
+//yolk:replaces defaultGOMAXPROCSInit: There are no control groups.
+//yolk:replaces checkfds: The standard descriptors are always open.
+//yolk:replaces readRandom: Hashes are seeded before there is an entropy device.
+//yolk:replaces nanotime1: The clock is the CPU's counter.
+//yolk:replaces write1: The runtime's messages go straight to the console, in any context.
+//yolk:replaces exit: The kernel finishes its work, and the machine ends.
+//yolk:replaces isSystemGoroutine: The kernel's goroutines stay out of the program's counts and tracebacks.
+//yolk:drops timeasm.go timestub.go timestub2.go time_linux_amd64.s: time.Now reads the kernel's clock, not the vDSO.
+//yolk:drops rt0_linux_amd64.s rt0_linux_arm64.s: The entry point is in kernel/boot.
+//yolk:relies rt0_go schedinit main: They run before the kernel can serve a system call, so they must make none.
 
 import (
 	"internal/stringslite"

@@ -3,7 +3,8 @@ package runtime
 // The CPU profiler's samples are taken by the timer interrupt, at intervals of
 // each thread's own running time.
 
-//yolk:replaces setProcessCPUProfiler setThreadCPUProfiler
+//yolk:replaces setProcessCPUProfiler setThreadCPUProfiler: The timer interrupt takes the samples, in place of SIGPROF.
+//yolk:relies sigprof: It is called in interrupt context, so it must not allocate or block.
 
 import "runtime/goos"
 

@@ -3,8 +3,12 @@ package runtime
 // Faults and signals. Nothing is delivered to a handler, so there are no masks
 // and no dispositions: os/signal's own tables say what is wanted.
 
-//yolk:replaces initsig sigenable sigdisable sigignore rtsigprocmask
-//yolk:replaces dieFromSignal raiseproc
+//yolk:replaces initsig sigenable sigdisable sigignore: There are no signal handlers to install.
+//yolk:replaces rtsigprocmask: There are no signal masks.
+//yolk:replaces dieFromSignal: The machine ends, and tells the host which signal ended it.
+//yolk:replaces raiseproc: Other threads cannot be asked for their stacks, so a crash does not wait for them.
+//yolk:relies sighandler: fault and deliverSignal choose as it does between a panic, os/signal and death.
+//yolk:relies sigctxt.preparePanic: It makes a fault look like a call of sigpanic, in interrupt context.
 
 import (
 	"internal/abi"

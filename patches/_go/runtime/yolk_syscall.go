@@ -2,7 +2,8 @@ package runtime
 
 // A system call is a function call on the calling goroutine, which keeps its P.
 
-//yolk:replaces syscall_runtime_doAllThreadsSyscall fcntl
+//yolk:replaces syscall_runtime_doAllThreadsSyscall: Threads share all their state, so one call does for all.
+//yolk:replaces fcntl: Packages os and net make this system call through the runtime.
 
 import (
 	"internal/runtime/syscall/linux"

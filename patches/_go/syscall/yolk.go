@@ -3,7 +3,8 @@ package syscall
 // Every way into Linux leads to the kernel's table instead. The stock linkname
 // directives, on which golang.org/x/sys/unix relies, now apply to these.
 
-//yolk:replaces Syscall Syscall6 RawSyscall6 rawSyscallNoError forkExec
+//yolk:replaces Syscall Syscall6 RawSyscall6 rawSyscallNoError: A system call is a function call into the kernel's table.
+//yolk:replaces forkExec: There is no second process, and the error says so.
 
 // kernelCall is in package runtime.
 func kernelCall(number, a0, a1, a2, a3, a4, a5 uintptr) (result, errno uintptr)

@@ -1,6 +1,6 @@
 package syscall
 
-//yolk:replaces gettimeofday
+//yolk:replaces gettimeofday: There is no vDSO.
 
 import "unsafe"
 

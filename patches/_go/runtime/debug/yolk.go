@@ -1,6 +1,6 @@
 package debug
 
-//yolk:replaces SetCrashOutput
+//yolk:replaces SetCrashOutput: A crashing runtime cannot write a file, so the caller gets an error.
 
 import (
 	"errors"
