@@ -2,9 +2,11 @@
 // offsets are those of the PCI Local Bus Specification 3.0, chapter 6, and of
 // the PCI-to-PCI Bridge Architecture Specification 1.2, chapter 3.
 //
-// It places only the functions that are wanted, one after the other in a single
-// 32-bit window. A general allocator, with I/O, prefetchable and 64-bit
-// windows, would be needed only for devices that Yolk does not drive.
+// It places only the functions that are wanted, one after the other in a 32-bit
+// window of memory and one of I/O ports. A general allocator, with prefetchable
+// and 64-bit windows, would be needed only for devices that Yolk does not drive.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package pci
 
 import (
@@ -30,9 +32,11 @@ const (
 	regInterrupt    = 0x3c // line, then pin
 
 	regBridgeBuses        = 0x18 // primary, secondary, subordinate
+	regBridgePorts        = 0x1c // base, limit
 	regBridgeMemory       = 0x20 // base, limit
 	regBridgePrefetchable = 0x24
 
+	commandPorts       = 1 << 0
 	commandMemory      = 1 << 1
 	commandBusMaster   = 1 << 2
 	statusCapabilities = 1 << 20
@@ -40,23 +44,25 @@ const (
 	headerBridge        = 1
 	headerMultifunction = 0x80
 
-	barIO    = 1 << 0
-	bar64    = 1 << 2
-	barFlags = 0xf
+	barIO      = 1 << 0
+	bar64      = 1 << 2
+	barFlags   = 0xf
+	barIOFlags = 0x3
 
 	headerSize = 0x40
 	configSize = 0x100
 
-	slots           = 32
-	functions       = 8
-	bridgeAlignment = 1 << 20
-	pageSize        = 4096
+	slots               = 32
+	functions           = 8
+	bridgeAlignment     = 1 << 20
+	bridgePortAlignment = 1 << 12
+	pageSize            = 4096
 )
 
 // CapabilityVendor is the ID of a vendor's own capability (appendix H).
 const CapabilityVendor = 0x09
 
-// A Range is a range of memory addresses.
+// A Range is a range of memory addresses or of I/O ports.
 type Range struct{ Addr, Size uint64 }
 
 // A Function is one device on the bus.
@@ -65,6 +71,8 @@ type Function struct {
 	Vendor, Device, Subsystem uint16
 	// BARs are its memory ranges. Others have size 0.
 	BARs [6]Range
+	// Ports are its I/O ports, if it has a range of them that could be placed.
+	Ports Range
 	// Err says why the function could not be enabled.
 	Err error
 
@@ -83,12 +91,14 @@ type Root struct {
 	// Window is the space below 4 GiB from which to assign addresses. It is
 	// empty if firmware has numbered the buses and assigned the addresses.
 	Window Range
+	// PortWindow is the same for I/O ports.
+	PortWindow Range
 }
 
 // Scan returns the functions for which want is true, with memory access and
 // DMA enabled. It leaves all others alone.
 func (r Root) Scan(want func(*Function) bool) []*Function {
-	s := scan{Root: r, want: want, next: r.Window.Addr}
+	s := scan{Root: r, want: want, next: r.Window.Addr, nextPort: max(r.PortWindow.Addr, 1)} // 0 means unassigned
 	s.bus(0)
 	return s.found
 }
@@ -98,9 +108,10 @@ type scan struct {
 	want  func(*Function) bool
 	found []*Function
 
-	next    uint64 // the window's first free address
-	highest uint8  // the last bus numbered
-	visited [256]bool
+	next     uint64 // the window's first free address
+	nextPort uint64
+	highest  uint8 // the last bus numbered
+	visited  [256]bool
 }
 
 func (s *scan) assigns() bool { return s.Window.Size != 0 }
@@ -142,7 +153,34 @@ func (s *scan) endpoint(c Config, slot uint8) {
 		i += s.placeBAR(f, i)
 	}
 	if f.Err == nil {
-		c.Write(regCommand, commandMemory|commandBusMaster)
+		c.Write(regCommand, f.command())
+	}
+}
+
+// command is what enables the function, and the bridges that lead to it.
+func (f *Function) command() uint32 {
+	if f.Ports.Size != 0 {
+		return commandPorts | commandMemory | commandBusMaster
+	}
+	return commandMemory | commandBusMaster
+}
+
+// placePorts is placeBAR for I/O ports. Lacking them is no error, as most
+// devices can do without.
+func (s *scan) placePorts(f *Function, reg uint32) {
+	addr := uint64(f.Read(reg) &^ barIOFlags)
+	f.Write(reg, ^uint32(0))
+	mask := uint64(f.Read(reg) &^ barIOFlags)
+	size := mask & -mask
+	if s.assigns() && size != 0 {
+		if addr = alignUp(s.nextPort, size); addr+size <= s.PortWindow.Addr+s.PortWindow.Size {
+			s.nextPort = addr + size
+		} else {
+			addr = 0
+		}
+	}
+	if f.Write(reg, uint32(addr)); addr != 0 {
+		f.Ports = Range{addr, size}
 	}
 }
 
@@ -152,6 +190,7 @@ func (s *scan) placeBAR(f *Function, i int) (words int) {
 	reg := regBAR0 + 4*uint32(i)
 	low := f.Read(reg)
 	if low&barIO != 0 {
+		s.placePorts(f, reg)
 		return 1
 	}
 	words = 1
@@ -202,15 +241,17 @@ func (s *scan) bridge(c Config, bus, slot uint8) {
 	setBuses := func(subordinate uint8) {
 		c.Write(regBridgeBuses, uint32(bus)|uint32(secondary)<<8|uint32(subordinate)<<16)
 	}
-	base := alignUp(s.next, bridgeAlignment)
+	base, basePort, portBefore := alignUp(s.next, bridgeAlignment), alignUp(s.nextPort, bridgePortAlignment), s.nextPort
 	if s.assigns() {
-		s.highest, s.next = secondary, base
+		s.highest, s.next, s.nextPort = secondary, base, basePort
 		setBuses(s.LastBus)
 	}
 	first := len(s.found)
 	s.bus(secondary)
 	behind := s.found[first:]
+	var command uint32
 	for _, f := range behind {
+		command |= f.command()
 		if f.RootPin != 0 {
 			f.RootPin = (f.RootPin-1+f.RootSlot)%4 + 1 // the bridge's table 9-1
 		}
@@ -218,6 +259,12 @@ func (s *scan) bridge(c Config, bus, slot uint8) {
 	}
 	if s.assigns() {
 		setBuses(s.highest)
+	}
+	if command&commandPorts == 0 {
+		s.nextPort = portBefore
+	} else if s.assigns() {
+		s.nextPort = alignUp(s.nextPort, bridgePortAlignment)
+		c.Write(regBridgePorts, uint32(basePort>>8)|uint32(s.nextPort-bridgePortAlignment))
 	}
 	if len(behind) == 0 {
 		return
@@ -227,7 +274,7 @@ func (s *scan) bridge(c Config, bus, slot uint8) {
 		c.Write(regBridgeMemory, uint32(base>>16)|uint32(s.next-bridgeAlignment))
 		c.Write(regBridgePrefetchable, 0xfff0) // a base above the limit: closed
 	}
-	c.Write(regCommand, uint32(uint16(c.Read(regCommand)))|commandMemory|commandBusMaster)
+	c.Write(regCommand, uint32(uint16(c.Read(regCommand)))|command)
 }
 
 func alignUp(n, to uint64) uint64 { return (n + to - 1) &^ (to - 1) }
@@ -250,9 +297,9 @@ func (f *Function) Capabilities(id uint8, size uint32) iter.Seq[uint32] {
 	}
 }
 
-// Within returns the address of size bytes at an offset in a BAR, or an error
+// BARAddress returns the address of size bytes at an offset in a BAR, or an error
 // if the BAR does not hold them.
-func (f *Function) Within(bar, offset, size uint32) (uint64, error) {
+func (f *Function) BARAddress(bar, offset, size uint32) (uint64, error) {
 	if bar >= uint32(len(f.BARs)) || offset%2 != 0 || size == 0 || uint64(offset)+uint64(size) > f.BARs[bar].Size {
 		return 0, errors.New("a PCI capability points outside the device's memory")
 	}

@@ -21,7 +21,9 @@ func (n *node) Write(offset, value uint32) {
 			value &= -n.barSize
 		case 0x20:
 			value = value&-n.barSize | 0xc
-		case 0x14, 0x18, 0x1c:
+		case 0x14:
+			value = (value&^0x3f | 1) * (n.regs[5] & 1) // 64 ports, if it has any
+		case 0x18, 0x1c:
 			value = 0
 		}
 	}
@@ -104,5 +106,25 @@ func TestScanWithoutAddresses(t *testing.T) {
 		if found[0].Err == nil || found[0].Read(regCommand) != 0 {
 			t.Errorf("window %#x: enabled with BARs %#x", window, found[0].BARs)
 		}
+	}
+}
+
+func TestScanPlacesPorts(t *testing.T) {
+	withPorts := func(device uint16) *node {
+		n := endpoint(device, 4096)
+		n.regs[5] = 1
+		return n
+	}
+	inner := bridge(map[[2]uint8]*node{{0, 0}: withPorts(2)})
+	top := bridge(map[[2]uint8]*node{{1, 0}: withPorts(1), {2, 0}: inner, {3, 0}: withPorts(3)})
+	root := Root{Open: top.open, LastBus: 255, Window: Range{0x1000_0000, 16 << 20}, PortWindow: Range{0, 0x2000}}
+	found := root.Scan(func(*Function) bool { return true })
+	for i, want := range []Range{{0x40, 64}, {0x1000, 64}, {}} {
+		if f := found[i]; f.Ports != want || f.Err != nil || (f.Read(regCommand)&1 != 0) != (want.Size != 0) {
+			t.Errorf("function %d has ports %#x and command %#x, want %#x", i, f.Ports, f.Read(regCommand), want)
+		}
+	}
+	if inner.regs[7] != 0x1010 || inner.regs[1] != 7 {
+		t.Errorf("the bridge forwards ports %#x, with command %#x", inner.regs[7], inner.regs[1])
 	}
 }

@@ -22,6 +22,7 @@ const (
 
 // Feature bits common to all devices (section 6).
 const (
+	featureAnyLayout      = 1 << 27 // legacy only; every modern device takes any layout
 	featureEventIndex     = 1 << 29
 	featureVersion1       = 1 << 32
 	featureAccessPlatform = 1 << 33 // no IOMMU is ever enabled, so addresses stay physical
@@ -68,7 +69,7 @@ func (d *device) open(t Transport, kind Kind, choose func(offered uint64) uint64
 		return d.blame(err)
 	}
 	d.ready.Store(true)
-	t.setStatus(statusAcknowledge | statusDriver | statusFeaturesOK | statusDriverOK)
+	t.setStatus(t.status() | statusDriverOK)
 	return nil
 }
 
@@ -83,8 +84,13 @@ func (d *device) negotiate(choose func(offered uint64) uint64) error {
 	t.setStatus(statusAcknowledge)
 	t.setStatus(statusAcknowledge | statusDriver)
 	offered := t.features()
+	if t.legacy() { // 32 features, and no way to refuse them (section 3.1.2)
+		d.features = offered & (choose(offered) | featureAnyLayout | featureEventIndex)
+		t.setFeatures(d.features)
+		return nil
+	}
 	if offered&featureVersion1 == 0 {
-		return ErrLegacy
+		return errors.New("the device has modern registers, but does not offer virtio 1")
 	}
 	d.features = offered & (choose(offered) | featureVersion1 | featureEventIndex | featureAccessPlatform)
 	t.setFeatures(d.features)
@@ -143,20 +149,29 @@ type queue struct {
 // addQueue sets up a queue of size descriptors, or as few as least if the
 // device has no more. Both are powers of two.
 func (d *device) addQueue(index uint16, least, size, bufferSize int) (*queue, error) {
-	limit := d.transport.maxQueueSize(index)
+	limit, fixed := d.transport.queueSize(index)
 	if limit < least {
 		return nil, errors.New("queue " + strconv.Itoa(int(index)) + " has " + strconv.Itoa(limit) +
 			" entries and needs " + strconv.Itoa(least))
 	}
-	size = min(size, 1<<(bits.Len(uint(limit))-1))
-	mem, phys, err := d.transport.dma(ringBytes(size, bufferSize))
+	shape := ringShape{
+		slots: min(size, 1<<(bits.Len(uint(limit))-1)), bufferSize: bufferSize,
+		eventIndex: d.has(featureEventIndex), headerApart: !d.has(featureVersion1 | featureAnyLayout),
+	}
+	if shape.entries = shape.slots; fixed {
+		shape.entries = limit
+	}
+	if shape.entries&(shape.entries-1) != 0 {
+		return nil, errors.New("the size of queue " + strconv.Itoa(int(index)) + " is no power of two")
+	}
+	mem, phys, err := d.transport.dma(shape.memorySize())
 	if err != nil {
 		return nil, err
 	}
 	q := &queue{device: d, index: index, token: chans.New[struct{}](1)}
-	at := q.init(mem, phys, size, bufferSize, d.has(featureEventIndex))
+	at := q.init(mem, phys, shape)
 	d.queues = append(d.queues, q)
-	return q, d.transport.enableQueue(index, size, at)
+	return q, d.transport.enableQueue(index, shape.entries, at)
 }
 
 // notify hands the device all that was posted since the last call.

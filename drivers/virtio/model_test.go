@@ -201,6 +201,12 @@ func (m *model) Write(offset uintptr, _ int, value uint32) {
 	switch offset {
 	case 0x020:
 		m.accepted |= uint64(value) << (32 * m.regs[0x024])
+	case 0x040: // legacy: the device works out the parts' places
+		start, size, align := uint64(value)*uint64(m.regs[0x028]), uint64(m.regs[0x038]), uint64(m.regs[0x03c])
+		m.rings[m.regs[0x030]] = modelRing{
+			memory: m.memory, ringAddresses: ringAddresses{start, start + 16*size, (start + 18*size + 6 + align - 1) / align * align},
+			size: int(size), eventIndex: m.accepted&(1<<29) != 0,
+		}
 	case 0x044:
 		m.rings[m.regs[0x030]] = modelRing{
 			memory: m.memory, ringAddresses: ringAddresses{pair(0x080), pair(0x090), pair(0x0a0)},

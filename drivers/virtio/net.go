@@ -41,6 +41,7 @@ const (
 	netQueueLeast = 64
 
 	netHeaderSize   = 12
+	netHeaderLegacy = 10 // without the count of buffers (section 5.1.6.1)
 	ethernetHeader  = 18 // with a VLAN tag
 	ethernetMTU     = 1500
 	ethernetMinMTU  = 68
@@ -85,7 +86,8 @@ type Net struct {
 	// it accepts SegmentTCP4 and SegmentTCP6.
 	SendChecksum, SendSegments bool
 
-	device device
+	device     device
+	headerSize int
 
 	// The poller's.
 	receive     *queue
@@ -129,6 +131,11 @@ func chooseNetFeatures(offered uint64) uint64 {
 func (n *Net) setup() (err error) {
 	d := &n.device
 	n.SendChecksum, n.SendSegments = d.has(netChecksum), d.has(netHostTSO4)
+	if n.headerSize = netHeaderSize; !d.has(featureVersion1 | netMergeBuffers) {
+		if n.headerSize = netHeaderLegacy; !d.has(featureAnyLayout) {
+			return errors.New("the legacy device offers neither merged buffers nor a free layout")
+		}
+	}
 	if d.has(netMAC) {
 		if err := d.readConfig(netConfigMAC, n.MAC[:]); err != nil {
 			return err
@@ -182,7 +189,7 @@ func (n *Net) Receive(limit int, deliver func(header NetHeader, parts [][]byte))
 			break
 		}
 		first := n.parts[0]
-		n.parts[0] = first[netHeaderSize:]
+		n.parts[0] = first[n.headerSize:]
 		deliver(n.decodeHeader(first), n.parts[:count])
 		for _, c := range n.chains[:count] {
 			q.release(c)
@@ -202,7 +209,7 @@ func (n *Net) takeFrame() int {
 	}
 	n.chains[0], n.parts[0] = c, q.bytes(c)
 	count := 1
-	if c.written < netHeaderSize {
+	if c.written < n.headerSize {
 		count = 0
 	} else if n.device.has(netMergeBuffers) {
 		count = int(binary.LittleEndian.Uint16(n.parts[0][10:]))
@@ -250,7 +257,7 @@ func (n *Net) Send(ctx context.Context, header NetHeader, parts [][]byte) error 
 	defer n.sendMu.Unlock()
 	q := n.transmit
 	for q.reclaim(); ; q.reclaim() {
-		if _, ok := q.post(encoded[:], parts, 0); ok {
+		if _, ok := q.post(encoded[:n.headerSize], parts, 0); ok {
 			return nil
 		}
 		q.notify()

@@ -3,7 +3,6 @@ package virtio
 import (
 	"bytes"
 	"context"
-	"errors"
 	"math/rand/v2"
 	"slices"
 	"strings"
@@ -183,7 +182,7 @@ func TestNetFeatures(t *testing.T) {
 
 func TestOpenRefuses(t *testing.T) {
 	for want, spoil := range map[string]func(*model){
-		"only legacy":    func(m *model) { m.offered = 0 },
+		"virtio 1":       func(m *model) { m.offered = 0 },
 		"has 16 entries": func(m *model) { m.maxQueue = 16 },
 		"no memory":      func(m *model) { m.given = len(m.bytes) },
 		"MTU":            func(m *model) { m.offered |= netMTU | netMergeBuffers },
@@ -194,12 +193,36 @@ func TestOpenRefuses(t *testing.T) {
 			t.Errorf("error %v and status %#x, want %q and FAILED", err, m.regs[0x070], want)
 		}
 	}
-	m := newModel(KindNet, 0)
-	m.regs[0x004] = 1
-	if _, err := NewMMIO(m, m.host()); !errors.Is(err, ErrLegacy) {
-		t.Errorf("a legacy transport: %v", err)
+	if transport, err := NewMMIO(newModel(5, 0), Host{}); transport != nil || err != nil {
+		t.Errorf("a balloon was not ignored: %v", err)
 	}
-	if transport, err := NewMMIO(newModel(2, 0), Host{}); transport != nil || err != nil {
-		t.Errorf("a block device was not ignored: %v", err)
+}
+
+// A legacy card's header is shorter unless it merges buffers.
+func TestLegacyNet(t *testing.T) {
+	for features, headerSize := range map[uint64]int{netMergeBuffers: 12, featureAnyLayout: 10, 0: 0} {
+		m := newModel(KindNet, features)
+		m.regs[0x004] = 1
+		n, err := OpenNet(m.transport())
+		if (err != nil) != (headerSize == 0) || m.accepted != features || m.regs[0x070]&statusFeaturesOK != 0 {
+			t.Fatalf("features %#x: accepted %#x, status %#x, error %v", features, m.accepted, m.regs[0x070], err)
+		}
+		if err != nil {
+			continue
+		}
+		n.Send(t.Context(), NetHeader{}, [][]byte{[]byte("frame")})
+		n.Flush()
+		sent := m.next(1).data
+		if string(sent[headerSize:]) != "frame" {
+			t.Errorf("features %#x: sent %q", features, sent)
+		}
+		if headerSize == 12 {
+			sent[10] = 1
+		}
+		m.complete(0, m.next(0), sent)
+		var got []byte
+		if must(n.Receive(1, func(_ NetHeader, parts [][]byte) { got = slices.Concat(parts...) })); string(got) != "frame" {
+			t.Errorf("features %#x: received %q", features, got)
+		}
 	}
 }

@@ -59,6 +59,8 @@ type PCIHost struct {
 	Host
 	// Map maps device memory.
 	Map func(phys, size uintptr) Registers
+	// MapPorts maps I/O ports.
+	MapPorts func(first, count uintptr) Registers
 	// ListenMessages has the device's MSI-X vector i call handlers[i], in
 	// interrupt context. It reports false if the machine or the device lacks
 	// the vectors, and then the interrupt line is used.
@@ -71,16 +73,23 @@ type structure struct {
 	size uintptr
 }
 
-type pciTransport struct {
-	host   PCIHost
-	kind   Kind
-	device *device
+// A pciDevice is what the modern and the legacy transport share: the function,
+// and its interrupts.
+type pciDevice struct {
+	host     PCIHost
+	kind     Kind
+	device   *device
+	isr      Registers
+	isrAt    uintptr
+	messages bool // MSI-X is in use
+}
 
-	common, notifications, isr, deviceConfig structure
+type pciTransport struct {
+	pciDevice
+	common, notifications, deviceConfig structure
 
 	multiplier uintptr
 	notifyAt   []uintptr // by queue
-	messages   bool      // MSI-X is in use
 }
 
 // PCIKind returns the kind of a PCI function, or 0 if it is no virtio device.
@@ -96,21 +105,28 @@ func PCIKind(f *pci.Function) Kind {
 
 // NewPCI returns the transport of a function that a scan has enabled.
 func NewPCI(f *pci.Function, host PCIHost) (Transport, error) {
-	p := &pciTransport{host: host, kind: PCIKind(f)}
+	p := &pciTransport{pciDevice: pciDevice{host: host, kind: PCIKind(f)}}
 	err := f.Err
 	if err == nil {
 		err = p.mapStructures(f)
 	}
-	if err != nil {
-		return nil, &Error{p.kind, err}
+	switch {
+	case err != nil:
+	case p.common.size == 0 && f.Device < pciFirstModern:
+		return newLegacyPCI(f, p.pciDevice)
+	case p.common.size < commonSize || p.notifications.size == 0 || p.isr == nil:
+		err = errors.New("the device lacks registers that virtio over PCI requires")
+	default:
+		return p, nil
 	}
-	return p, nil
+	return nil, &Error{p.kind, err}
 }
 
 func (p *pciTransport) mapStructures(f *pci.Function) error {
+	var isr structure
 	byType := [...]*structure{
 		structureCommon: &p.common, structureNotify: &p.notifications,
-		structureISR: &p.isr, structureConfig: &p.deviceConfig,
+		structureISR: &isr, structureConfig: &p.deviceConfig,
 	}
 	for at := range f.Capabilities(pci.CapabilityVendor, capabilitySize) {
 		kind, bar := f.Read(at)>>24, f.Read(at+capabilityBAR)&0xff
@@ -120,7 +136,7 @@ func (p *pciTransport) mapStructures(f *pci.Function) error {
 			continue
 		}
 		size := f.Read(at + capabilityLength)
-		addr, err := f.Within(bar, f.Read(at+capabilityOffset), size)
+		addr, err := f.BARAddress(bar, f.Read(at+capabilityOffset), size)
 		if err != nil {
 			return err
 		}
@@ -129,20 +145,17 @@ func (p *pciTransport) mapStructures(f *pci.Function) error {
 			p.multiplier = uintptr(f.Read(at + capabilityMultiplier))
 		}
 	}
-	switch {
-	case p.common.size == 0:
-		return ErrLegacy
-	case p.common.size < commonSize || p.notifications.size == 0 || p.isr.size == 0:
-		return errors.New("the device lacks registers that virtio over PCI requires")
-	}
+	p.isr = isr.Registers
 	return nil
 }
 
-func (p *pciTransport) Kind() Kind                           { return p.kind }
-func (p *pciTransport) dma(size int) ([]byte, uint64, error) { return p.host.DMA(size) }
-func (p *pciTransport) status() uint8                        { return uint8(p.common.Read(commonStatus, 1)) }
-func (p *pciTransport) setStatus(status uint8)               { p.common.Write(commonStatus, 1, uint32(status)) }
-func (p *pciTransport) generation() uint32                   { return p.common.Read(commonGeneration, 1) }
+func (p *pciDevice) Kind() Kind                           { return p.kind }
+func (p *pciDevice) dma(size int) ([]byte, uint64, error) { return p.host.DMA(size) }
+
+func (p *pciTransport) legacy() bool           { return false }
+func (p *pciTransport) status() uint8          { return uint8(p.common.Read(commonStatus, 1)) }
+func (p *pciTransport) setStatus(status uint8) { p.common.Write(commonStatus, 1, uint32(status)) }
+func (p *pciTransport) generation() uint32     { return p.common.Read(commonGeneration, 1) }
 
 func (p *pciTransport) notify(index uint16) {
 	p.notifications.Write(p.notifyAt[index], 2, uint32(index))
@@ -170,12 +183,12 @@ func (p *pciTransport) setFeatures(features uint64) {
 	}
 }
 
-func (p *pciTransport) maxQueueSize(index uint16) int {
+func (p *pciTransport) queueSize(index uint16) (entries int, fixed bool) {
 	p.common.Write(commonQueueSel, 2, uint32(index))
-	return int(p.common.Read(commonQueueSize, 2))
+	return int(p.common.Read(commonQueueSize, 2)), false
 }
 
-func (p *pciTransport) enableQueue(index uint16, size int, at ringAddresses) error {
+func (p *pciTransport) enableQueue(index uint16, entries int, at ringAddresses) error {
 	p.common.Write(commonQueueSel, 2, uint32(index))
 	offset := uintptr(p.common.Read(commonQueueNotifyOff, 2)) * p.multiplier
 	if offset%2 != 0 || offset+2 > p.notifications.size {
@@ -185,10 +198,10 @@ func (p *pciTransport) enableQueue(index uint16, size int, at ringAddresses) err
 		p.notifyAt = append(p.notifyAt, 0)
 	}
 	p.notifyAt[index] = offset
-	if err := p.setVector(commonQueueVector, vectorQueues); err != nil {
+	if err := p.setVector(p.common, commonQueueVector, vectorQueues); err != nil {
 		return err
 	}
-	p.common.Write(commonQueueSize, 2, uint32(size))
+	p.common.Write(commonQueueSize, 2, uint32(entries))
 	write64(p.common, commonQueueDesc, at.descriptors)
 	write64(p.common, commonQueueDriver, at.avail)
 	write64(p.common, commonQueueDevice, at.used)
@@ -196,7 +209,10 @@ func (p *pciTransport) enableQueue(index uint16, size int, at ringAddresses) err
 	return nil
 }
 
-func (p *pciTransport) listen(d *device) (err error) {
+func (p *pciTransport) listen(d *device) error { return p.route(d, p.common, commonConfigVector) }
+
+// route sends the device's interrupts to d: by MSI-X if it can, and else by the line.
+func (p *pciDevice) route(d *device, regs Registers, configVector uintptr) (err error) {
 	p.device = d
 	if p.messages, err = p.host.ListenMessages(p.configMessage, p.queueMessage); err != nil {
 		return err
@@ -204,32 +220,32 @@ func (p *pciTransport) listen(d *device) (err error) {
 	if !p.messages {
 		return p.host.Listen(p.interrupt)
 	}
-	return p.setVector(commonConfigVector, vectorConfig)
+	return p.setVector(regs, configVector, vectorConfig)
 }
 
 // setVector reads the register back, as a device may refuse (section 4.1.5.1.2).
-func (p *pciTransport) setVector(register uintptr, vector uint32) error {
+func (p *pciDevice) setVector(regs Registers, register uintptr, vector uint32) error {
 	if !p.messages {
 		return nil
 	}
-	p.common.Write(register, 2, vector)
-	if p.common.Read(register, 2) != vector {
+	regs.Write(register, 2, vector)
+	if regs.Read(register, 2) != vector {
 		return errors.New("the device refuses an MSI-X vector")
 	}
 	return nil
 }
 
 //yolk:interrupt
-func (p *pciTransport) configMessage() { p.device.interrupt(causeConfig) }
+func (p *pciDevice) configMessage() { p.device.interrupt(causeConfig) }
 
 //yolk:interrupt
-func (p *pciTransport) queueMessage() { p.device.interrupt(causeQueue) }
+func (p *pciDevice) queueMessage() { p.device.interrupt(causeQueue) }
 
 // interrupt serves a line that may be shared. Reading the causes lowers it.
 //
 //yolk:interrupt
-func (p *pciTransport) interrupt() {
-	if causes := p.isr.Read(0, 1); causes != 0 {
+func (p *pciDevice) interrupt() {
+	if causes := p.isr.Read(p.isrAt, 1); causes != 0 {
 		p.device.interrupt(causes)
 	}
 }

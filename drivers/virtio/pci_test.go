@@ -1,7 +1,7 @@
 package virtio
 
 import (
-	"errors"
+	"strings"
 	"testing"
 
 	"github.com/yolk-go/yolk/drivers/pci"
@@ -33,7 +33,7 @@ func attach(t *testing.T, c *configSpace) (Transport, error) {
 		if uint64(phys) < bar.Addr || uint64(phys+size) > bar.Addr+bar.Size {
 			t.Fatalf("mapped %#x bytes at %#x", size, phys)
 		}
-		return nil
+		return new(model)
 	}})
 }
 
@@ -41,8 +41,8 @@ func TestPCICapabilities(t *testing.T) {
 	if transport, err := attach(t, qemuLayout()); err != nil || transport.Kind() != KindNet {
 		t.Errorf("a good device: %v", err)
 	}
-	if _, err := attach(t, new(configSpace)); !errors.Is(err, ErrLegacy) {
-		t.Errorf("no capabilities: %v", err)
+	if _, err := attach(t, new(configSpace)); err == nil || !strings.Contains(err.Error(), "no I/O ports") {
+		t.Errorf("neither capabilities nor ports: %v", err)
 	}
 	for name, write := range map[string][2]uint32{
 		"past the BAR": {0xa0 + 8, 0x3004},
@@ -51,7 +51,7 @@ func TestPCICapabilities(t *testing.T) {
 	} {
 		c := qemuLayout()
 		c.Write(write[0], write[1])
-		if _, err := attach(t, c); err == nil || errors.Is(err, ErrLegacy) {
+		if _, err := attach(t, c); err == nil {
 			t.Errorf("%s: %v", name, err)
 		}
 	}

@@ -24,8 +24,9 @@ import (
 // Both architectures are little-endian, as virtio is. No method but init
 // allocates or stores a pointer, so a ring can be used in interrupt context.
 type ring struct {
-	bufferSize int
-	eventIndex bool
+	bufferSize  int
+	eventIndex  bool
+	headerApart bool
 
 	// Written by the driver.
 	descriptors []descriptor
@@ -94,27 +95,43 @@ type chain struct {
 // ringAddresses are the physical addresses of a ring's three parts.
 type ringAddresses struct{ descriptors, avail, used uint64 }
 
-// ringLayout returns the offsets of the parts that follow the descriptors. Each
-// starts a cache line, so that the two sides do not write to the same one.
-func ringLayout(size int) (avail, used, buffers int) {
-	align := func(n int) int { return (n + 63) &^ 63 }
-	avail = align(16 * size)
-	used = align(avail + 4 + 2*size + 4)
-	buffers = align(used + 4 + 8*size + 4)
+// A ringShape is what driver and device agreed on for one ring.
+type ringShape struct {
+	// Of the entries that the device knows of, only the first slots are used and
+	// have buffers. Both are powers of two, at least 2.
+	entries, slots int
+	bufferSize     int
+	eventIndex     bool
+	// headerApart gives a header descriptors of its own, as a legacy device may
+	// expect (section 2.7.4.3).
+	headerApart bool
+}
+
+// ringAlignment is that of a ring's start, and of its used part.
+const ringAlignment = 4096
+
+// layout returns the offsets of the parts that follow the descriptors. It is the
+// one layout that legacy devices know (section 2.7.2), and modern ones take any.
+func (s ringShape) layout() (avail, used, buffers int) {
+	const cacheLine = 64
+	align := func(n, to int) int { return (n + to - 1) &^ (to - 1) }
+	avail = 16 * s.entries
+	used = align(avail+4+2*s.entries+2, ringAlignment)
+	buffers = align(used+4+8*s.entries+2, cacheLine)
 	return avail, used, buffers
 }
 
-// ringBytes returns how much memory a ring needs.
-func ringBytes(size, bufferSize int) int {
-	_, _, buffers := ringLayout(size)
-	return buffers + size*bufferSize
+func (s ringShape) memorySize() int {
+	_, _, buffers := s.layout()
+	return buffers + s.slots*s.bufferSize
 }
 
-// init lays out a ring in zeroed memory. size is a power of two, at least 2.
-func (r *ring) init(mem []byte, phys uint64, size, bufferSize int, eventIndex bool) ringAddresses {
-	avail, used, buffers := ringLayout(size)
+// init lays out a ring in zeroed memory.
+func (r *ring) init(mem []byte, phys uint64, s ringShape) ringAddresses {
+	avail, used, buffers := s.layout()
+	size := s.entries
 	at := func(offset int) unsafe.Pointer { return unsafe.Pointer(&mem[offset]) }
-	r.bufferSize, r.eventIndex = bufferSize, eventIndex
+	r.bufferSize, r.eventIndex, r.headerApart = s.bufferSize, s.eventIndex, s.headerApart
 	r.descriptors = unsafe.Slice((*descriptor)(at(0)), size)
 	r.availHeader = (*atomic.Uint32)(at(avail))
 	r.avail = unsafe.Slice((*uint16)(at(avail+4)), size)
@@ -122,9 +139,9 @@ func (r *ring) init(mem []byte, phys uint64, size, bufferSize int, eventIndex bo
 	r.usedHeader = (*atomic.Uint32)(at(used))
 	r.used = unsafe.Slice((*usedElement)(at(used+4)), size)
 	r.availEvent = (*atomic.Uint32)(at(used + 4 + 8*size))
-	r.buffers, r.buffersPhys = mem[buffers:buffers+size*bufferSize], phys+uint64(buffers)
+	r.buffers, r.buffersPhys = mem[buffers:s.memorySize()], phys+uint64(buffers)
 
-	r.slots, r.free = make([]slot, size), size
+	r.slots, r.free = make([]slot, s.slots), s.slots
 	for i := range r.slots {
 		r.slots[i].next = uint16(i + 1)
 	}
@@ -144,22 +161,28 @@ func (r *ring) span(n int) int { return (n + r.bufferSize - 1) / r.bufferSize }
 // room bytes for it to write. It fails if too few descriptors are free, or the
 // chain would be empty. The device sees nothing until publish.
 func (r *ring) post(header []byte, parts [][]byte, room int) (head uint16, ok bool) {
-	length := len(header)
+	apart, length := 0, len(header) // bytes before and after the forced break, if any
+	if r.headerApart {
+		apart, length = length, 0
+	}
 	for _, part := range parts {
 		length += len(part)
 	}
-	count := r.span(length) + r.span(room)
+	count := r.span(apart) + r.span(length) + r.span(room)
 	if count == 0 || count > r.free || r.fault != noFault {
 		return 0, false
 	}
 	head = r.firstFree
 	id, offset := r.copyIn(head, 0, header)
+	if apart > 0 {
+		offset = r.bufferSize
+	}
 	for _, part := range parts {
 		id, offset = r.copyIn(id, offset, part)
 	}
 	first := &r.slots[head]
 	first.posted, first.count, first.room = true, uint16(count), uint32(room)
-	first.writable = r.describe(head, length, 0, room > 0)
+	first.writable = r.describe(r.describe(head, apart, 0, length+room > 0), length, 0, room > 0)
 	r.firstFree = r.describe(first.writable, room, descriptorWrite, false)
 	r.free -= count
 	r.avail[int(r.posted)&(len(r.avail)-1)] = head

@@ -8,11 +8,34 @@ import (
 )
 
 func newRingPair(size, bufferSize int, eventIndex bool) (*ring, *modelRing) {
-	m := newMemory(ringBytes(size, bufferSize) + 4096)
-	mem, phys, _ := m.dma(ringBytes(size, bufferSize))
+	return newShapedPair(ringShape{entries: size, slots: size, bufferSize: bufferSize, eventIndex: eventIndex})
+}
+
+func newShapedPair(shape ringShape) (*ring, *modelRing) {
+	m := newMemory(shape.memorySize() + 4096)
+	mem, phys, _ := m.dma(shape.memorySize())
 	r := new(ring)
-	at := r.init(mem, phys, size, bufferSize, eventIndex)
-	return r, &modelRing{memory: m, ringAddresses: at, size: size, eventIndex: eventIndex}
+	at := r.init(mem, phys, shape)
+	return r, &modelRing{memory: m, ringAddresses: at, size: shape.entries, eventIndex: shape.eventIndex}
+}
+
+// A legacy device fixes the ring's size, and may want the header by itself.
+func TestLegacyRing(t *testing.T) {
+	r, device := newShapedPair(ringShape{entries: 1024, slots: 4, bufferSize: 8, eventIndex: true, headerApart: true})
+	for i := range 3000 {
+		body := randomBytes(rand.New(rand.NewPCG(uint64(i), 0)), i%17)
+		if _, ok := r.post([]byte("head"), [][]byte{body}, i%2); !ok {
+			t.Fatalf("post %d failed", i)
+		}
+		r.publish()
+		q := device.pop()
+		if first := r.descriptors[q.ids[0]].length; first != 4 || string(q.data) != "head"+string(body) || len(q.room) != i%2 {
+			t.Fatalf("request %d starts with %d bytes, and is %q", i, first, q.data)
+		}
+		device.push(q, nil)
+		device.flush()
+		r.reclaim()
+	}
 }
 
 func randomBytes(rng *rand.Rand, n int) []byte {

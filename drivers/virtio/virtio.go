@@ -1,6 +1,6 @@
-// Package virtio drives virtio 1.x devices: network, console, entropy and 9P,
-// over the MMIO and PCI transports. Section numbers refer to "Virtual I/O
-// Device (VIRTIO) Version 1.2".
+// Package virtio drives virtio devices, modern and legacy: network, block,
+// console, entropy and 9P, over the MMIO and PCI transports. Section numbers
+// refer to "Virtual I/O Device (VIRTIO) Version 1.2".
 //
 // Each descriptor of a ring owns one buffer of DMA memory for good, and data is
 // copied in and out. Lending the caller's memory to the device would save that
@@ -12,12 +12,11 @@
 //
 // The package reaches devices only through Registers and Host, so all of it
 // runs against model devices in an ordinary process.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package virtio
 
-import (
-	"errors"
-	"strconv"
-)
+import "strconv"
 
 // A Kind is a type of device (section 5).
 type Kind uint32
@@ -25,33 +24,25 @@ type Kind uint32
 // The kinds that this package drives.
 const (
 	KindNet     Kind = 1
+	KindBlock   Kind = 2
 	KindConsole Kind = 3
 	KindEntropy Kind = 4
 	Kind9P      Kind = 9
 )
 
+var kindNames = [...]string{
+	KindNet: "virtio-net", KindBlock: "virtio-blk", KindConsole: "virtio-console", KindEntropy: "virtio-rng", Kind9P: "virtio-9p",
+}
+
 func (k Kind) String() string {
-	switch k {
-	case KindNet:
-		return "virtio-net"
-	case KindConsole:
-		return "virtio-console"
-	case KindEntropy:
-		return "virtio-rng"
-	case Kind9P:
-		return "virtio-9p"
+	if k.Driven() {
+		return kindNames[k]
 	}
 	return "virtio device " + strconv.Itoa(int(k))
 }
 
 // Driven reports whether this package has a driver for the kind.
-func (k Kind) Driven() bool {
-	return k == KindNet || k == KindConsole || k == KindEntropy || k == Kind9P
-}
-
-// ErrLegacy is the error for a device that speaks only the protocol from
-// before virtio 1.0.
-var ErrLegacy = errors.New("the device offers only legacy virtio")
+func (k Kind) Driven() bool { return int(k) < len(kindNames) && kindNames[k] != "" }
 
 // Registers is a window of device registers. A size is 1, 2 or 4 bytes. Each
 // access is ordered against the DMA memory accesses around it, and is safe in
@@ -75,6 +66,8 @@ type Host struct {
 type Transport interface {
 	Kind() Kind
 
+	// legacy reports whether the device speaks the protocol from before 1.0.
+	legacy() bool
 	dma(size int) (mem []byte, phys uint64, err error)
 	status() uint8
 	setStatus(uint8)
@@ -82,8 +75,10 @@ type Transport interface {
 	setFeatures(uint64)
 	// listen routes the device's interrupts to d. It precedes enableQueue.
 	listen(d *device) error
-	maxQueueSize(index uint16) int
-	enableQueue(index uint16, size int, at ringAddresses) error
+	// queueSize returns the most entries that a queue can have, and whether it
+	// must have exactly those.
+	queueSize(index uint16) (entries int, fixed bool)
+	enableQueue(index uint16, entries int, at ringAddresses) error
 	notify(index uint16)
 	// config reads the device-specific configuration.
 	config(offset uintptr, size int) uint32

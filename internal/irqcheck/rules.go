@@ -45,7 +45,7 @@ type call struct{ caller, callee *regexp.Regexp }
 // indirectCalls says where calls of methods and of fields go.
 var indirectCalls = []call{
 	{whole(`drivers/virtio\..*`), whole(`kernel/devices\..*\.(Read|Write)`)},
-	{whole(`drivers/virtio\.\(\*queue\)\.notify`), whole(`drivers/virtio\..*\.notify`)},
+	{whole(`drivers/virtio\.\(\*queue\)\.notify`), whole(`drivers/virtio\.\(\*(mmio|pciTransport|legacyPCI)\)\.notify`)},
 	{whole(`kernel/mm\.\(\*space\)\..*`), whole(`kernel/mm\.flushAll`)},
 }
 

@@ -5,10 +5,11 @@
 // It looks when first asked, and starts nothing: a device stays in reset until
 // the service that wants it opens it. Starting every device at boot, as a
 // general-purpose kernel does, would charge each program for all of them.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package devices
 
 import (
-	"errors"
 	"sync"
 
 	"github.com/yolk-go/yolk/drivers/virtio"
@@ -38,17 +39,12 @@ func Find(kind virtio.Kind) []virtio.Transport {
 	return usable[kind]
 }
 
-// add records what a bus found in one slot. cure tells how to make a legacy
-// device on that bus a modern one.
-func add(t virtio.Transport, err error, cure string) {
+// add records what a bus found in one slot.
+func add(t virtio.Transport, err error) {
 	if t != nil {
 		usable[t.Kind()] = append(usable[t.Kind()], t)
 	}
 	if e, ok := err.(*virtio.Error); ok {
-		why := e.Error()
-		if errors.Is(e, virtio.ErrLegacy) {
-			why += "; " + cure
-		}
-		unusable[e.Kind] = append(unusable[e.Kind], why)
+		unusable[e.Kind] = append(unusable[e.Kind], e.Error())
 	}
 }

@@ -6,6 +6,8 @@ import (
 	intel "github.com/usbarmory/tamago/soc/intel/pci"
 
 	"github.com/yolk-go/yolk/drivers/pci"
+	"github.com/yolk-go/yolk/drivers/virtio"
+	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/trap"
 )
 
@@ -26,6 +28,33 @@ type portConfig struct {
 
 func (c *portConfig) Read(offset uint32) uint32  { return c.device.Read(c.function, offset) }
 func (c *portConfig) Write(offset, value uint32) { c.device.Write(c.function, offset, value) }
+
+// ports is a range of device registers in I/O space.
+type ports struct{ first uint16 }
+
+func mapPorts(first, _ uintptr) virtio.Registers { return &ports{uint16(first)} }
+
+func (p *ports) Read(offset uintptr, size int) uint32 {
+	switch port := p.first + uint16(offset); size {
+	case 1:
+		return uint32(cpu.In8(port))
+	case 2:
+		return uint32(cpu.In16(port))
+	default:
+		return cpu.In32(port)
+	}
+}
+
+func (p *ports) Write(offset uintptr, size int, value uint32) {
+	switch port := p.first + uint16(offset); size {
+	case 1:
+		cpu.Out8(port, uint8(value))
+	case 2:
+		cpu.Out16(port, uint16(value))
+	default:
+		cpu.Out32(port, value)
+	}
+}
 
 // MSI-X (PCI Local Bus Specification 3.0, 6.8.2).
 const (
@@ -51,7 +80,7 @@ func listenMessages(f *pci.Function, handlers []func()) (bool, error) {
 			break
 		}
 		size := uint32(len(handlers) * msixEntrySize)
-		addr, err := f.Within(msix.TableOffset&msixBARMask, msix.TableOffset&^msixBARMask, size)
+		addr, err := f.BARAddress(msix.TableOffset&msixBARMask, msix.TableOffset&^msixBARMask, size)
 		if err != nil {
 			return false, err
 		}

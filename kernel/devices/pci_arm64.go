@@ -4,6 +4,7 @@ package devices
 
 import (
 	"github.com/yolk-go/yolk/drivers/pci"
+	"github.com/yolk-go/yolk/drivers/virtio"
 	"github.com/yolk-go/yolk/kernel/boot"
 	"github.com/yolk-go/yolk/kernel/boot/handoff"
 )
@@ -24,9 +25,12 @@ func pciBus() (root pci.Root, line func(*pci.Function) int, ok bool) {
 	}
 	node := hosts[0]
 	ecam, space := boot.RegionOf(node, 0), handoff.PCIWindow(boot.Property(node, "ranges"))
+	ports := handoff.PCIPorts(boot.Property(node, "ranges"))
+	portsAt = ports.Start
 	root = pci.Root{
-		LastBus: uint8(min(ecam.Size/ecamBusSize, 256) - 1),
-		Window:  pci.Range{Addr: uint64(space.Start), Size: uint64(space.End - space.Start)},
+		PortWindow: pci.Range{Size: uint64(ports.End - ports.Start)},
+		LastBus:    uint8(min(ecam.Size/ecamBusSize, 256) - 1),
+		Window:     pci.Range{Addr: uint64(space.Start), Size: uint64(space.End - space.Start)},
 	}
 	buses := map[uint8]*window{}
 	root.Open = func(bus, slot, function uint8) pci.Config {
@@ -44,6 +48,11 @@ func pciBus() (root pci.Root, line func(*pci.Function) int, ok bool) {
 	}
 	return root, line, ecam.Size >= ecamBusSize
 }
+
+// portsAt is where the host bridge shows I/O port 0 in memory.
+var portsAt uintptr
+
+func mapPorts(first, count uintptr) virtio.Registers { return mapWindow(portsAt+first, count) }
 
 type ecamConfig struct {
 	bus      *window

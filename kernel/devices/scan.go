@@ -18,11 +18,12 @@ import (
 //
 //	pciBus() (pci.Root, line func(*pci.Function) int, ok bool)
 //	listenMessages(*pci.Function, []func()) (bool, error)    see virtio.PCIHost
+//	mapPorts(first, count uintptr) virtio.Registers
 
 func scan() {
 	for _, slot := range mmioSlots() {
 		t, err := virtio.NewMMIO(mapWindow(slot.Addr, slot.Size), host(slot.IRQ))
-		add(t, err, "start QEMU with -global virtio-mmio.force-legacy=false")
+		add(t, err)
 	}
 	root, line, ok := pciBus()
 	if !ok {
@@ -32,9 +33,10 @@ func scan() {
 		t, err := virtio.NewPCI(f, virtio.PCIHost{
 			Host:           host(line(f)),
 			Map:            func(phys, size uintptr) virtio.Registers { return mapWindow(phys, size) },
+			MapPorts:       mapPorts,
 			ListenMessages: func(handlers ...func()) (bool, error) { return listenMessages(f, handlers) },
 		})
-		add(t, err, "give it the option disable-modern=off")
+		add(t, err)
 	}
 }
 

@@ -39,6 +39,20 @@ func TestMachines(t *testing.T) {
 	})
 }
 
+// The queues of a legacy PCI card have a fixed size, here more than the driver uses.
+func TestLegacyDevices(t *testing.T) {
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		mmio, pci := buses[arch][0], buses[arch][1]
+		mmio.CPUs, mmio.ExtraArgs = 1, strings.Fields("-global virtio-mmio.force-legacy=true")
+		pci.CPUs, pci.ExtraArgs = 2, strings.Fields("-global virtio-pci.disable-modern=on -global virtio-net-pci.rx_queue_size=1024")
+		if arch == "amd64" {
+			pci.Machine = "pc"
+		}
+		checkMachine(t, arch, mmio, 1)
+		checkMachine(t, arch, pci, 1)
+	})
+}
+
 // TestBridgesAndStrangers puts the network card behind a root port, as libvirt
 // does, among devices that have no driver.
 func TestBridgesAndStrangers(t *testing.T) {
@@ -68,7 +82,7 @@ func TestBridgesAndStrangers(t *testing.T) {
 // checkMachine uses every device, has the guest fill some mebibytes of memory
 // and preempt loops on every core, and presses the power button.
 func checkMachine(t *testing.T, arch string, c qemu.Config, fill int) {
-	name := fmt.Sprintf("%s,pci=%v,cpu=%s,cpus=%d,mem=%dM", c.Machine, c.PCI || c.Machine == "q35",
+	name := fmt.Sprintf("%s,pci=%v,cpu=%s,cpus=%d,mem=%dM", c.Machine, c.PCI || c.Machine == "q35" || c.Machine == "pc",
 		cmp.Or(c.CPUModel, "default"), c.CPUs, cmp.Or(c.Memory>>20, 256))
 	t.Run(name, func(t *testing.T) {
 		volume, body := t.TempDir(), noise(1<<20)

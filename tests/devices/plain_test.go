@@ -17,7 +17,10 @@ var barren = map[string]string{
 	"arm64": "qemu-system-aarch64 -machine virt,gic-version=3,dtb-randomness=off -cpu cortex-a53",
 }
 
-const modernRNG = " -global virtio-mmio.force-legacy=false -device virtio-rng-device"
+const (
+	legacyRNG = " -device virtio-rng-device"
+	modernRNG = " -global virtio-mmio.force-legacy=false" + legacyRNG
+)
 
 // plain returns the command that boots the guest without yolk run.
 func plain(t *testing.T, arch, options, commandLine string) *exec.Cmd {
@@ -46,7 +49,7 @@ func random(t *testing.T, arch, options, bootOptions string) (text, output strin
 func TestEntropySources(t *testing.T) {
 	other := map[string]string{"amd64": "-cpu qemu64,rdrand=on", "arm64": "-machine dtb-randomness=on"}
 	harness.EachArch(t, func(t *testing.T, arch string) {
-		for _, source := range []string{modernRNG, other[arch]} {
+		for _, source := range []string{modernRNG, legacyRNG, other[arch]} {
 			first, output := random(t, arch, source, "")
 			if second, _ := random(t, arch, source, ""); first == "" || first == second {
 				t.Errorf("two boots with %s gave %q and %q\n%s", source, first, second, output)
@@ -55,11 +58,10 @@ func TestEntropySources(t *testing.T) {
 	})
 }
 
-// The only source is a legacy device, so there is none.
 func TestNoEntropyIsFatal(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
-		text, output := random(t, arch, "-device virtio-rng-device", "")
-		for _, want := range []string{"force-legacy=false", "no source of entropy", "fatal error: crypto/rand"} {
+		text, output := random(t, arch, "", "")
+		for _, want := range []string{"no source of entropy", "fatal error: crypto/rand"} {
 			if text != "" || !strings.Contains(output, want) {
 				t.Errorf("want no random text, and %q:\n%s", want, output)
 			}

@@ -2,7 +2,6 @@ package handoff
 
 import (
 	"encoding/binary"
-	"math/bits"
 	"strconv"
 	"strings"
 )
@@ -40,16 +39,27 @@ func Cell(property []byte, i int) uint32 {
 }
 
 // PCIWindow returns the first 32-bit memory window in the ranges property of a
-// PCI host, that has the same address on the bus as for the CPU. An entry is
-// the space, then the two addresses and the size in two cells each (PCI Bus
-// Binding to IEEE 1275, 2.2.1.1).
+// PCI host, that has the same address on the bus as for the CPU.
 func PCIWindow(ranges []byte) Range {
-	const entrySize, spaceShift, memory32 = 7 * 4, 24, 2
+	const memory32 = 2
+	return pciRange(ranges, memory32, func(bus uint64, r Range) bool { return bus == uint64(r.Start) && r.End <= 1<<32 })
+}
+
+// PCIPorts returns the memory through which a PCI host shows its I/O ports from 0 up.
+func PCIPorts(ranges []byte) Range {
+	const ports = 1
+	return pciRange(ranges, ports, func(bus uint64, r Range) bool { return bus == 0 && r.End-r.Start <= 1<<16 })
+}
+
+// pciRange returns the first entry of a space that fits. An entry is the space,
+// then the address on the bus, the CPU's address and the size in two cells each
+// (PCI Bus Binding to IEEE 1275, 2.2.1.1).
+func pciRange(ranges []byte, space uint32, fits func(bus uint64, r Range) bool) Range {
+	const entrySize, spaceShift = 7 * 4, 24
 	for ; len(ranges) >= entrySize; ranges = ranges[entrySize:] {
 		pair := func(i int) uint64 { return binary.BigEndian.Uint64(ranges[4*i:]) }
-		end, carry := bits.Add64(pair(3), pair(5), 0)
-		if Cell(ranges, 0)>>spaceShift&3 == memory32 && pair(1) == pair(3) && carry == 0 && end <= 1<<32 {
-			return Range{Start: uintptr(pair(3)), End: uintptr(end)}
+		if r, ok := newRange(pair(3), pair(5)); ok && Cell(ranges, 0)>>spaceShift&3 == space && fits(pair(1), r) {
+			return r
 		}
 	}
 	return Range{}
