@@ -2,6 +2,8 @@
 // each image. It is here only because a file can embed nothing above itself.
 //
 // Yolk's API is the yolk command and the packages sched, chans and qemu.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package yolk
 
 import (

@@ -6,12 +6,13 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/yolk-go/yolk/internal/patch"
 	"github.com/yolk-go/yolk/tests/harness"
 )
 
 // The go command downloads a toolchain that it does not have.
 func TestEachGoReleaseBoots(t *testing.T) {
-	for _, release := range []string{"go1.26.8", "go1.27.3"} {
+	for _, release := range patch.Toolchains {
 		t.Run(release, func(t *testing.T) {
 			cmd := harness.Yolk(t, "run", "-arch", harness.Arches()[0], "-net", "none", "-cpus", "2", "./examples/hello")
 			if version.Lang(release) == version.Lang(runtime.Version()) {

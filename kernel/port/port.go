@@ -11,6 +11,8 @@
 // The runtime could have been left as it is, and Linux's futexes, signals and
 // epoll emulated beneath it. But then only sysmon could notice that a goroutine
 // is waiting for a busy P, and that takes 10 ms.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package port
 
 import (
