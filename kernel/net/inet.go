@@ -29,7 +29,7 @@ type inet struct {
 	dialing atomic.Bool
 	dialErr atomic.Int32
 
-	timestamps atomic.Bool // SO_TIMESTAMP
+	kept atomic.Pointer[map[socket.Option]int] // see keptOption
 
 	// empty says that a stream has nothing to read. A server finds that twice
 	// for each request, and asking netstack is dear. It is set before a read,
@@ -80,6 +80,9 @@ func (n *network) newInet(k socket.Kind, ep tcpip.Endpoint, waiters *waiter.Queu
 	s := &inet{net: n, ep: ep, waiters: waiters}
 	s.Init(k)
 	ep.SocketOptions().SetQuickAck(false)
+	ep.SocketOptions().SetReceivePacketInfo(true)
+	s.patched().Discovery(false).Store(unix.IP_PMTUDISC_WANT)
+	s.patched().Discovery(true).Store(unix.IPV6_PMTUDISC_WANT)
 	s.entry.Init(s, allEvents)
 	waiters.EventRegister(&s.entry)
 	n.countSockets(1)
@@ -290,36 +293,38 @@ func (s *inet) read(p []byte, options tcpip.ReadOptions, m *socket.Message) (int
 	return result.Total, nil
 }
 
-func (s *inet) Write(p []byte) (int, error) { return s.write(p, tcpip.WriteOptions{}) }
+func (s *inet) Write(p []byte) (int, error) {
+	if !s.stream() {
+		return s.sendDatagram(p, socket.Message{})
+	}
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	return s.write(p, tcpip.WriteOptions{})
+}
 
 func (s *inet) Send(p []byte, m socket.Message) (int, error) {
-	var options tcpip.WriteOptions
-	if m.Address.Family != unix.AF_UNSPEC && !s.stream() {
-		to, err := s.toFull(m.Address)
-		if err != nil {
-			return 0, err
-		}
-		s.awaitAddress(to.Addr)
-		options.To = &to
-	}
 	if m.Rights != nil {
 		return 0, unix.EINVAL
 	}
+	if !s.stream() {
+		return s.sendDatagram(p, m)
+	}
 	for _, c := range m.Control {
-		if err := s.applyControl(c, &options); err != nil {
-			return 0, err
+		if c.Level == unix.SOL_SOCKET { // TCP ignores the others
+			if err := s.applyControl(c, new(datagram)); err != nil {
+				return 0, err
+			}
 		}
 	}
-	return s.write(p, options)
+	return s.Write(p)
 }
 
+// write needs writeMu.
 func (s *inet) write(p []byte, options tcpip.WriteOptions) (int, error) {
 	options.Atomic = true // reading p cannot block, so netstack may keep its lock
-	s.writeMu.Lock()
 	s.source.Reset(p)
 	n, err := s.ep.Write(&s.source, options)
 	s.source.Reset(nil)
-	s.writeMu.Unlock()
 	if err != nil {
 		return 0, s.transferError(err)
 	}

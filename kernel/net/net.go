@@ -15,13 +15,11 @@
 package net
 
 import (
-	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/yolk-go/yolk/kernel/net/link"
-	_ "github.com/yolk-go/yolk/kernel/net/secrets"
 	"gvisor.dev/gvisor/pkg/log"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -83,6 +81,7 @@ func newNetwork(m machine) *network {
 		RawFactory:  raw.EndpointFactory{},
 		IPTables:    new(stack.IPTables), // which lets all through
 		HandleLocal: true,
+		SecureRNG:   random(),
 		RandSource:  runtimeSource{},
 	})
 	nagle := tcpip.TCPDelayEnabled(true) // Linux's default
@@ -110,12 +109,6 @@ func must(err tcpip.Error) {
 		panic("yolk: netstack: " + err.String())
 	}
 }
-
-// runtimeSource is a math/rand source that needs no seeding and no lock.
-type runtimeSource struct{}
-
-func (runtimeSource) Int63() int64 { return rand.Int64() }
-func (runtimeSource) Seed(int64)   {}
 
 // maxDrain bounds the wait of drain.
 const maxDrain = 5 * time.Second

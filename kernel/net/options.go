@@ -19,6 +19,9 @@ func sock(name int) socket.Option  { return socket.Option{Level: unix.SOL_SOCKET
 func ip4(name int) socket.Option   { return socket.Option{Level: unix.SOL_IP, Name: name} }
 func ip6(name int) socket.Option   { return socket.Option{Level: unix.SOL_IPV6, Name: name} }
 func inTCP(name int) socket.Option { return socket.Option{Level: unix.SOL_TCP, Name: name} }
+func inUDP(name int) socket.Option { return socket.Option{Level: unix.SOL_UDP, Name: name} }
+
+var icmp6Filter = socket.Option{Level: unix.SOL_ICMPV6, Name: unix.ICMPV6_FILTER}
 
 type flags = tcpip.SocketOptions
 
@@ -41,8 +44,8 @@ func flagOption(o socket.Option) (get func(*flags) bool, set func(*flags, bool))
 		return (*flags).GetQuickAck, (*flags).SetQuickAck
 	case ip4(unix.IP_MULTICAST_LOOP), ip6(unix.IPV6_MULTICAST_LOOP):
 		return (*flags).GetMulticastLoop, (*flags).SetMulticastLoop
-	case ip4(unix.IP_PKTINFO):
-		return (*flags).GetReceivePacketInfo, (*flags).SetReceivePacketInfo
+	case sock(unix.SO_NO_CHECK):
+		return (*flags).GetNoChecksum, (*flags).SetNoChecksum
 	case ip4(unix.IP_RECVTOS):
 		return (*flags).GetReceiveTOS, (*flags).SetReceiveTOS
 	case ip4(unix.IP_RECVTTL):
@@ -112,6 +115,8 @@ func periodOption(o socket.Option) (period, bool) {
 		return period{(*tcpip.KeepaliveIntervalOption)(d), d, time.Second, 1, 32767}, true
 	case inTCP(unix.TCP_USER_TIMEOUT):
 		return period{(*tcpip.TCPUserTimeoutOption)(d), d, time.Millisecond, 0, 1<<31 - 1}, true
+	case inTCP(unix.TCP_LINGER2):
+		return period{(*tcpip.TCPLingerTimeoutOption)(d), d, time.Second, 0, 1<<31 - 1}, true
 	case inTCP(unix.TCP_DEFER_ACCEPT):
 		return period{(*tcpip.TCPDeferAcceptOption)(d), d, time.Second, 0, 1<<31 - 1}, true
 	}
@@ -121,7 +126,8 @@ func periodOption(o socket.Option) (period, bool) {
 // has reports whether the socket has a level of options.
 func (s *inet) has(level int) bool {
 	return level == unix.SOL_SOCKET || level == unix.SOL_IP || level == unix.SOL_TCP && s.stream() ||
-		level == unix.SOL_IPV6 && s.Kind().Family == unix.AF_INET6 || level == unix.SOL_UDP && s.Kind().Protocol == unix.IPPROTO_UDP
+		level == unix.SOL_IPV6 && s.Kind().Family == unix.AF_INET6 || level == unix.SOL_UDP && s.Kind().Protocol == unix.IPPROTO_UDP ||
+		level == unix.SOL_ICMPV6 && s.Kind() == socket.Kind{Family: unix.AF_INET6, Type: unix.SOCK_RAW, Protocol: unix.IPPROTO_ICMPV6}
 }
 
 func (s *inet) Option(o socket.Option) ([]byte, error) {
@@ -143,7 +149,20 @@ func (s *inet) Option(o socket.Option) ([]byte, error) {
 		err := s.ep.GetSockOpt(p.option)
 		return socket.Ints(int(*p.value / p.unit)), errno(err)
 	}
+	if _, _, ok := keptOption(o); ok {
+		return socket.Ints(s.keptValue(o)), nil
+	}
 	switch o {
+	case ip4(unix.IP_MTU_DISCOVER), ip6(unix.IPV6_MTU_DISCOVER):
+		return socket.Ints(int(s.patched().Discovery(o.Level == unix.SOL_IPV6).Load())), nil
+	case ip4(unix.IP_MTU), ip6(unix.IPV6_MTU):
+		payload, ipHeader, err := s.pathMTU(nil)
+		return socket.Ints(payload + ipHeader), err
+	case icmp6Filter:
+		var filter tcpip.ICMPv6Filter
+		err := s.ep.GetSockOpt(&filter)
+		b, _ := binary.Append(nil, native, filter.DenyType[:])
+		return b, errno(err)
 	case sock(unix.SO_ERROR):
 		err := s.takeDialError()
 		if err == nil {
@@ -156,8 +175,6 @@ func (s *inet) Option(o socket.Option) ([]byte, error) {
 		return socket.Ints(int(f.GetSendBufferSize())), nil
 	case sock(unix.SO_RCVBUF):
 		return socket.Ints(int(f.GetReceiveBufferSize())), nil
-	case sock(unix.SO_TIMESTAMP):
-		return socket.Ints(socket.Bool(s.timestamps.Load())), nil
 	case sock(unix.SO_LINGER):
 		linger := f.GetLinger()
 		return socket.Ints(socket.Bool(linger.Enabled), int(linger.Timeout/time.Second)), nil
@@ -230,7 +247,28 @@ func (s *inet) SetOption(o socket.Option, value []byte) error {
 		*p.value = time.Duration(v) * p.unit
 		return errno(s.ep.SetSockOpt(p.option))
 	}
+	if least, most, ok := keptOption(o); ok {
+		if most == 1 {
+			v = socket.Bool(v != 0)
+		}
+		if short != nil || v < least || v > most {
+			return unix.EINVAL
+		}
+		s.keep(o, v)
+		return nil
+	}
 	switch o {
+	case ip4(unix.IP_MTU_DISCOVER), ip6(unix.IPV6_MTU_DISCOVER):
+		if short != nil || v < unix.IP_PMTUDISC_DONT || v > unix.IP_PMTUDISC_OMIT {
+			return unix.EINVAL
+		}
+		return s.setDiscovery(o.Level == unix.SOL_IPV6, v)
+	case icmp6Filter:
+		var filter tcpip.ICMPv6Filter
+		if _, err := binary.Decode(value, native, filter.DenyType[:]); err != nil {
+			return unix.EINVAL
+		}
+		return errno(s.ep.SetSockOpt(&filter))
 	case sock(unix.SO_SNDBUF), sock(unix.SO_SNDBUFFORCE):
 		if least, most := f.SendBufferLimits(); short == nil {
 			f.SetSendBufferSize(max(least, min(2*int64(uint32(v)), most)), true) // doubled, as on Linux
@@ -239,11 +277,6 @@ func (s *inet) SetOption(o socket.Option, value []byte) error {
 	case sock(unix.SO_RCVBUF), sock(unix.SO_RCVBUFFORCE):
 		if short == nil {
 			f.SetReceiveBufferSize(max(minBuffer, min(2*int64(uint32(v)), mostMaxBuffer)), true)
-		}
-		return short
-	case sock(unix.SO_TIMESTAMP):
-		if short == nil {
-			s.timestamps.Store(v != 0)
 		}
 		return short
 	case sock(unix.SO_LINGER):
@@ -263,6 +296,20 @@ func (s *inet) SetOption(o socket.Option, value []byte) error {
 		return s.setMulticast(o, value)
 	}
 	return s.Base.SetOption(o, value)
+}
+
+// setDiscovery sets IP_MTU_DISCOVER or IPV6_MTU_DISCOVER. For TCP that only says
+// whether routers may fragment its IPv4 packets.
+func (s *inet) setDiscovery(ipv6 bool, mode int) error {
+	s.patched().Discovery(ipv6).Store(int32(mode))
+	if ipv6 || !s.stream() {
+		return nil
+	}
+	strategy := tcpip.PMTUDiscoveryDo
+	if mode == unix.IP_PMTUDISC_DONT || mode > unix.IP_PMTUDISC_PROBE {
+		strategy = tcpip.PMTUDiscoveryDont
+	}
+	return errno(s.ep.SetSockOptInt(tcpip.MTUDiscoverOption, int(strategy)))
 }
 
 func cString(b []byte) string {

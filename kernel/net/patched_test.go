@@ -3,10 +3,9 @@
 package net
 
 import (
+	"log"
 	"os"
 	"os/exec"
-	"reflect"
-	"runtime"
 	"strings"
 	"testing"
 
@@ -14,18 +13,25 @@ import (
 )
 
 // make test builds this package with the patched netstack. A plain go test gets
-// the stock one, so then the tests are run again as make test would run them.
-func TestOnThePatchedNetstack(t *testing.T) {
+// the stock one, so then the tests are built again as make test would build them.
+func TestMain(m *testing.M) {
 	const rerun = "YOLK_NETSTACK_RERUN"
-	replaced := runtime.FuncForPC(reflect.ValueOf(tcpip.MonotonicTime.Add).Pointer())
-	if file, _ := replaced.FileLine(replaced.Entry()); strings.HasSuffix(file, "/tcpip/yolk.go") {
-		return
+	if _, ok := any(new(tcpip.SocketOptions)).(patchedOptions); ok {
+		os.Exit(m.Run())
 	} else if os.Getenv(rerun) != "" {
-		t.Fatalf("netstack is not patched: %s is in %s", replaced.Name(), file)
+		log.Fatal("netstack is not patched")
 	}
-	cmd := exec.CommandContext(t.Context(), "sh", "-c", `go test -count=1 -modfile="$(go run ./internal/goroot/modfile)" ./kernel/net/...`)
+	cmd := exec.Command("sh", "-c", `go test -count=1 -modfile="$(go run ./internal/goroot/modfile)" ./kernel/net "$@"`, "sh")
+	for _, arg := range os.Args[1:] {
+		for _, passed := range []string{"run=", "skip=", "v=", "bench=", "fuzz=", "fuzztime="} {
+			if strings.HasPrefix(arg, "-test."+passed) {
+				cmd.Args = append(cmd.Args, arg)
+			}
+		}
+	}
 	cmd.Dir, cmd.Env = "../..", append(os.Environ(), rerun+"=1")
-	if out, err := cmd.CombinedOutput(); err != nil {
-		t.Errorf("%v\n%s", err, out)
+	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	if err := cmd.Run(); err != nil {
+		log.Fatal(err)
 	}
 }

@@ -21,9 +21,14 @@ func calls() {
 	defer os.RemoveAll(dir)
 	refusals()
 	options()
+	hints()
+	sources()
 	for _, family := range []int{unix.AF_INET, unix.AF_INET6} {
 		streams(family)
 		datagrams(family)
+		markedDatagrams(family)
+		segments(family)
+		discovery(family)
 	}
 	for _, kind := range []int{unix.SOCK_STREAM, unix.SOCK_DGRAM, unix.SOCK_SEQPACKET} {
 		pair(kind)

@@ -1,12 +1,11 @@
 package tcpip
 
-// This directory and those below it are laid over the image's copy of gVisor's
-// pkg/tcpip, with the directives of the runtime port. They change what netstack
-// costs, and when it acknowledges and times out. Only tests in guests see them.
+// This directory and those below it are laid over gVisor's pkg/tcpip. This file
+// only makes netstack cheaper.
 
-//yolk:replaces MultiCounterStat.Increment MultiCounterStat.IncrementBy
-//yolk:replaces MonotonicTime.Add MonotonicTime.Sub stdClock.NowMonotonic
-//yolk:replaces stdClock.AfterFunc stdTimer.Reset
+//yolk:replaces MultiCounterStat.Increment MultiCounterStat.IncrementBy: All cores would write a dozen unread counters for each packet.
+//yolk:replaces MonotonicTime.Add MonotonicTime.Sub stdClock.NowMonotonic: TCP's clock need not go by way of time.Time.
+//yolk:replaces stdClock.AfterFunc stdTimer.Reset: The time-outs of many connections share one interrupt.
 
 import (
 	"math"

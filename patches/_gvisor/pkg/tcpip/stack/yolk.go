@@ -3,8 +3,8 @@ package stack
 // An image cannot set packet filters. Saying so here spares each packet four locks,
 // and lets the linker drop the filters and connection tracking.
 
-//yolk:replaces IPTables.CheckPrerouting IPTables.CheckInput IPTables.CheckForward
-//yolk:replaces IPTables.CheckOutput IPTables.CheckPostrouting Stack.FindNICNameFromID
+//yolk:replaces IPTables.CheckPrerouting IPTables.CheckInput IPTables.CheckForward: An image has no packet filters.
+//yolk:replaces IPTables.CheckOutput IPTables.CheckPostrouting Stack.FindNICNameFromID: An image has no packet filters.
 
 import "gvisor.dev/gvisor/pkg/tcpip"
 

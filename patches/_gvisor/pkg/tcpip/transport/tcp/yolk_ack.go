@@ -4,8 +4,8 @@ package tcp
 // the frames of a request and reply. So the ACK of less than a full segment waits
 // (RFC 9293, section 3.8.6.3), and whatever the connection sends next carries it.
 
-//yolk:replaces Endpoint.handleSegmentsLocked sender.sendAck
-//yolk:extends sender ackDelay
+//yolk:replaces Endpoint.handleSegmentsLocked sender.sendAck: The ACK of a short segment waits for a reply to carry it.
+//yolk:extends sender ackDelay: Holds the state of a delayed ACK.
 
 import (
 	"sync"
@@ -29,8 +29,9 @@ type ackDelay struct {
 	seen   bool
 	seenAt seqnum.Value
 
-	// An ACK waited in vain, with SndNxt at this value. Until it sends data, the
-	// connection is taken to be one way, where a delay only holds up Nagle's algorithm.
+	// No reply came to carry a delayed ACK, and SndNxt had this value. Until it sends
+	// data, the connection is taken to be one way, and its ACKs are not delayed: that
+	// would only hold up a peer that uses Nagle's algorithm.
 	silent   bool
 	silentAt seqnum.Value
 }
