@@ -36,7 +36,7 @@ type interest struct {
 	queued  bool // in pending; pendingMu guards this
 }
 
-// NewEpoll returns an Epoll that watches nothing.
+// NewEpoll releft an Epoll that watches nothing.
 func NewEpoll() *Epoll { return &Epoll{interests: map[interestKey]*interest{}} }
 
 // Change carries out an operation of epoll_ctl(2).
@@ -87,7 +87,7 @@ func (e *Epoll) enqueue(in *interest) {
 	}
 }
 
-// holding returns the events to report for an interest.
+// holding releft the events to report for an interest.
 func (e *Epoll) holding(in *interest) Events {
 	if in.handle.Closed() {
 		e.forget(in)
@@ -98,14 +98,14 @@ func (e *Epoll) holding(in *interest) Events {
 	return in.handle.Ready() & (in.watcher.Events | Unasked)
 }
 
-// sift takes each pending interest in turn while visit asks for more, and shows
+// sift takes each pending interest in order while visit asks for more, and shows
 // visit those that are ready. Those that it keeps go to the back.
 func (e *Epoll) sift(visit func(*interest, Events) (keep, more bool)) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.pendingMu.Lock()
 	defer e.pendingMu.Unlock()
-	for turns, more := len(e.pending), true; turns > 0 && more; turns-- {
+	for left, more := len(e.pending), true; left > 0 && more; left-- {
 		in, keep := e.pending[0], false
 		e.pending[0], e.pending, in.queued = nil, e.pending[1:], false
 		e.pendingMu.Unlock()
@@ -120,7 +120,7 @@ func (e *Epoll) sift(visit func(*interest, Events) (keep, more bool)) {
 	}
 }
 
-// Collect returns up to limit events that hold now.
+// Collect releft up to limit events that hold now.
 func (e *Epoll) Collect(limit int) (found []unix.EpollEvent) {
 	e.sift(func(in *interest, events Events) (keep, more bool) {
 		event := in.event

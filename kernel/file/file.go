@@ -11,6 +11,8 @@
 //
 // Errors are bare syscall.Errno values. The package is initialised before
 // package os, so it must not import os, fmt, net or log.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package file
 
 import (

@@ -274,8 +274,8 @@ func (d *memDir) unlink(e *memEntry, when unix.Timespec) {
 	d.store.refund(costOf(e.name))
 }
 
-// within reports whether d is node, or is below it.
-func (d *memDir) within(node memNode) bool {
+// descendsFrom reports whether d is node, or is below it.
+func (d *memDir) descendsFrom(node memNode) bool {
 	for ; d != nil; d = d.parent {
 		if d == node {
 			return true
@@ -298,9 +298,9 @@ func (d *memDir) Rename(name string, toDir Dir, newName string, flags int) error
 		return unix.ENOENT
 	case flags == unix.RENAME_NOREPLACE && target != nil:
 		return unix.EEXIST
-	case to.within(source.node) || exchange && d.within(target.node):
+	case to.descendsFrom(source.node) || exchange && d.descendsFrom(target.node):
 		return unix.EINVAL
-	case target != nil && d.within(target.node):
+	case target != nil && d.descendsFrom(target.node):
 		return unix.ENOTEMPTY
 	case target != nil && target.node == source.node:
 		return nil

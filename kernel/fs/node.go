@@ -11,6 +11,8 @@
 //
 // The program is root, so modes and owners are kept but forbid nothing.
 // Errors are bare syscall.Errno values, the ones that Linux's tmpfs gives.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package fs
 
 import "golang.org/x/sys/unix"

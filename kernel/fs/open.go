@@ -44,7 +44,7 @@ func (w *walk) create(at place, flags int, mode uint32) (*file.Handle, error) {
 		if err == unix.ENOENT {
 			content, err := at.dir.Create(at.name, mode, flags)
 			if err == unix.EEXIST && !exclusive {
-				continue // Somebody else was quicker.
+				continue // Another goroutine made it after the lookup.
 			} else if err != nil {
 				return nil, err
 			}
@@ -58,7 +58,7 @@ func (w *walk) create(at place, flags int, mode uint32) (*file.Handle, error) {
 		case node.Kind() != unix.S_IFLNK || flags&unix.O_NOFOLLOW != 0:
 			return openNode(node, at, flags)
 		}
-		if s, ok := node.(shortcut); ok {
+		if s, ok := node.(magicLink); ok {
 			if node, err = s.destination(); err != nil {
 				return nil, err
 			}
@@ -174,7 +174,7 @@ func (unnamed) Change(Change) error            { return unix.EINVAL }
 func (unnamed) StatFS() (unix.Statfs_t, error) { return pseudoFS(unix.ANON_INODE_FS_MAGIC), nil }
 
 func (n unnamed) Kind() uint32 {
-	// Whatever the file claims to be, it has the methods of no other kind.
+	// Callers assert Dir, Regular or Symlink by the kind, and this node is none of them.
 	if st, _ := n.Stat(); st.Mode&unix.S_IFMT == unix.S_IFSOCK || st.Mode&unix.S_IFMT == unix.S_IFIFO {
 		return st.Mode & unix.S_IFMT
 	}

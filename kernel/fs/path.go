@@ -43,9 +43,9 @@ type walk struct {
 
 const maxLinks = 40
 
-// A shortcut is a symbolic link that leads straight to a node, which need have
-// no name.
-type shortcut interface {
+// A magicLink is Linux's name for a symbolic link that leads straight to a node,
+// which need have no name.
+type magicLink interface {
 	destination() (Node, error)
 }
 
@@ -102,7 +102,7 @@ func (w *walk) find(at place, follow bool) (Node, error) {
 }
 
 func (w *walk) follow(dir Dir, link Node) (Node, error) {
-	if s, ok := link.(shortcut); ok {
+	if s, ok := link.(magicLink); ok {
 		return s.destination()
 	}
 	at, err := w.locateTarget(dir, link)

@@ -42,7 +42,7 @@ func Root() *Tree {
 	defer root.mu.Unlock()
 	if root.tree.Load() == nil {
 		t := New(Capacity)
-		t.furnish()
+		t.addStandardFiles()
 		for _, add := range root.pending {
 			add(t)
 		}
@@ -74,7 +74,7 @@ func Provide(name string, content func() []byte) {
 func (t *Tree) provide(name string, content func() []byte) {
 	dirName, base := path.Split(name)
 	dir, _ := t.MakeAll(dirName)
-	if dir, ok := dir.(*memDir); ok { // Never write to a volume unasked.
+	if dir, ok := dir.(*memDir); ok { // A volume or disk that is mounted there is left alone.
 		if f, err := dir.Create(base, 0o644, unix.O_WRONLY); err == nil {
 			f.(*memFile).generate = content
 			f.Close()
@@ -82,9 +82,9 @@ func (t *Tree) provide(name string, content func() []byte) {
 	}
 }
 
-// furnish adds what programs expect to find on a Linux machine. In a new tree
-// that can fail only for want of space, which the program will meet in turn.
-func (t *Tree) furnish() {
+// addStandardFiles adds what programs expect to find on Linux. It ignores errors:
+// the only possible one is ENOSPC, which the program's own first write reports.
+func (t *Tree) addStandardFiles() {
 	add := func(name string, spec Spec) {
 		dirName, base := path.Split(name)
 		if dir, err := t.MakeAll(dirName); err == nil {

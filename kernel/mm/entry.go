@@ -51,7 +51,7 @@ func (e entry) isTable() bool  { return e&present != 0 && e.prot() == None }
 // leaf returns an entry that is not a table. Its frame may be 0.
 func leaf(frame uintptr, prot Prot, level int, device bool) entry {
 	if prot != None {
-		prot |= Read // the hardware has no other way
+		prot |= Read // the hardware cannot allow writing or executing without reading
 	}
 	e := entry(frame) | entry(prot)<<protShift
 	if frame == 0 || prot == None {

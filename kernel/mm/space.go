@@ -9,6 +9,8 @@
 // All of RAM also shows in a window of large pages, through which the kernel
 // reaches page tables and DMA memory. Only the image and devices are mapped at
 // their physical addresses.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package mm
 
 import (
@@ -111,7 +113,7 @@ func (s *space) vacancy(hint, size uintptr) uintptr {
 	if hint != 0 && hint%PageSize == 0 && hint <= spaceEnd-size && s.claimedUntil(hint, hint+size) == 0 {
 		return hint
 	}
-	// Going round, rather than from the start, lets a stale pointer fault.
+	// Freed addresses are reused as late as possible, so that a stale pointer faults.
 	for _, addr := range [...]uintptr{max(s.cursor, anywhereStart), anywhereStart} {
 		for addr <= spaceEnd-size {
 			next := s.claimedUntil(addr, addr+size)

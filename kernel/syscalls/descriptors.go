@@ -52,7 +52,7 @@ func pipe2(a *Args) (int, error) {
 	if flags&^(unix.O_CLOEXEC|unix.O_NONBLOCK) != 0 {
 		return 0, unix.EINVAL
 	}
-	*fds = [2]int32{} // Fault now, if at all, and leak nothing.
+	*fds = [2]int32{} // A bad address must fault before any descriptor is opened.
 	readEnd, writeEnd := file.NewPipe().Ends()
 	r, err := file.Open(readEnd, flags|unix.O_RDONLY)
 	if err != nil {

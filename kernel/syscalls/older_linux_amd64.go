@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const machineName = "x86_64"
+const unameMachine = "x86_64"
 
 // olderCalls continues the table with the calls that amd64 kept after Linux had
 // replaced them. Each rewrites its arguments for the call that took its place.

@@ -1,6 +1,6 @@
 package syscalls
 
-const machineName = "aarch64"
+const unameMachine = "aarch64"
 
 // arm64 came after Linux had replaced the older calls.
 var olderCalls []Call

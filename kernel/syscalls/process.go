@@ -117,7 +117,7 @@ func uname(a *Args) (int, error) {
 	copy(u.Version[:], "Yolk "+runtime.Version())
 	copy(u.Nodename[:], fs.Hostname)
 	copy(u.Domainname[:], "(none)")
-	copy(u.Machine[:], machineName)
+	copy(u.Machine[:], unameMachine)
 	*Pointer[unix.Utsname](a, 0) = u
 	return 0, nil
 }

@@ -13,8 +13,8 @@ import (
 
 const transferSize = 64 << 10
 
-// A terminus is one end of a transfer.
-type terminus struct {
+// A transferEnd is the source or the destination of a transfer.
+type transferEnd struct {
 	*file.Handle
 	regular *fs.RegularFile // or nil
 	// offset is where a regular file is used, if the caller gave one.
@@ -22,8 +22,8 @@ type terminus struct {
 	given  bool
 }
 
-// terminusArg decodes a descriptor, and a pointer to an offset that may be nil.
-func terminusArg(a *Args, fd, offset int, permitted func(*file.Handle) bool) (t terminus, err error) {
+// transferEndArg decodes a descriptor, and a pointer to an offset that may be nil.
+func transferEndArg(a *Args, fd, offset int, permitted func(*file.Handle) bool) (t transferEnd, err error) {
 	if t.Handle, err = a.Handle(fd); err != nil || !permitted(t.Handle) {
 		return t, unix.EBADF
 	}
@@ -43,13 +43,13 @@ func terminusArg(a *Args, fd, offset int, permitted func(*file.Handle) bool) (t 
 const noOffset = -1
 
 // report gives the caller back the offset that it gave.
-func (t *terminus) report(a *Args, offset int) {
+func (t *transferEnd) report(a *Args, offset int) {
 	if t.given {
 		*Pointer[int64](a, offset) = t.offset
 	}
 }
 
-func (t *terminus) read(p []byte) (int, error) {
+func (t *transferEnd) read(p []byte) (int, error) {
 	if !t.given {
 		return t.Read(p)
 	}
@@ -59,7 +59,7 @@ func (t *terminus) read(p []byte) (int, error) {
 }
 
 // unread takes back the last n bytes that were read from a regular file.
-func (t *terminus) unread(n int) {
+func (t *transferEnd) unread(n int) {
 	if t.given {
 		t.offset -= int64(n)
 	} else if n > 0 {
@@ -67,7 +67,7 @@ func (t *terminus) unread(n int) {
 	}
 }
 
-func (t *terminus) write(p []byte) (int, error) {
+func (t *transferEnd) write(p []byte) (int, error) {
 	if !t.given {
 		return t.Write(p)
 	}
@@ -76,10 +76,10 @@ func (t *terminus) write(p []byte) (int, error) {
 	return n, err
 }
 
-func (t *terminus) appends() bool { return t.Flags()&unix.O_APPEND != 0 }
+func (t *transferEnd) appends() bool { return t.Flags()&unix.O_APPEND != 0 }
 
 // position returns where a regular file is used next.
-func (t *terminus) position() int64 {
+func (t *transferEnd) position() int64 {
 	if t.given {
 		return t.offset
 	}
@@ -88,7 +88,7 @@ func (t *terminus) position() int64 {
 }
 
 // copyFrom moves up to count bytes from a regular file.
-func (t *terminus) copyFrom(in *terminus, count int) (done int, err error) {
+func (t *transferEnd) copyFrom(in *transferEnd, count int) (done int, err error) {
 	b := borrow(transferSize)
 	defer b.giveBack()
 	for done < count && err == nil {
@@ -111,11 +111,11 @@ func (t *terminus) copyFrom(in *terminus, count int) (done int, err error) {
 func (a *Args) count(i int) int { return int(min(a.Word[i], maxCount)) }
 
 func sendfile(a *Args) (int, error) {
-	in, err := terminusArg(a, 1, 2, (*file.Handle).CanRead)
+	in, err := transferEndArg(a, 1, 2, (*file.Handle).CanRead)
 	if err != nil {
 		return 0, err
 	}
-	out, err := terminusArg(a, 0, noOffset, (*file.Handle).CanWrite)
+	out, err := transferEndArg(a, 0, noOffset, (*file.Handle).CanWrite)
 	if err != nil {
 		return 0, err
 	}
@@ -127,11 +127,11 @@ func sendfile(a *Args) (int, error) {
 }
 
 func copyFileRange(a *Args) (int, error) {
-	in, err := terminusArg(a, 0, 1, (*file.Handle).CanRead)
+	in, err := transferEndArg(a, 0, 1, (*file.Handle).CanRead)
 	if err != nil {
 		return 0, err
 	}
-	out, err := terminusArg(a, 2, 3, (*file.Handle).CanWrite)
+	out, err := transferEndArg(a, 2, 3, (*file.Handle).CanWrite)
 	switch {
 	case err != nil:
 		return 0, err
@@ -172,11 +172,11 @@ func splice(a *Args) (n int, err error) {
 	if count == 0 {
 		return 0, nil
 	}
-	in, err := terminusArg(a, 0, 1, (*file.Handle).CanRead)
+	in, err := transferEndArg(a, 0, 1, (*file.Handle).CanRead)
 	if err != nil {
 		return 0, err
 	}
-	out, err := terminusArg(a, 2, 3, (*file.Handle).CanWrite)
+	out, err := transferEndArg(a, 2, 3, (*file.Handle).CanWrite)
 	if err != nil {
 		return 0, err
 	}

@@ -32,7 +32,7 @@ func check(t *testing.T, err error) {
 
 func TestMemory(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
-		c := guest(t, arch, "furniture", "process", "pointers=/tmp", "memory", "mapping=/tmp", "full=/tmp")
+		c := guest(t, arch, "standard", "process", "pointers=/tmp", "memory", "mapping=/tmp", "full=/tmp")
 		c.Env, c.Memory = []string{"TZ=Europe/Paris"}, 64<<20
 		if r := harness.Run(t, c); r.Status != 0 || r.Stderr != "by name\n" {
 			t.Error(r)

@@ -6,6 +6,8 @@
 // Linux is the model because a model of our own would share our mistakes. The
 // calls use a few names over and over, so that they collide, and leave out all
 // that depends on the kind of file system or on being root.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package filescript
 
 import (

@@ -7,6 +7,8 @@
 // place by the call, a shared mapping as an fs.View and a private one as a
 // copy. Loading them on a fault was rejected: a fault is handled in interrupt
 // context, which can neither take a file's lock nor wait for a volume.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package mapping
 
 import (

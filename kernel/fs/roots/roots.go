@@ -6,6 +6,8 @@
 // The authorities are Mozilla's, as the Go project packages them. Copying the
 // building machine's was rejected: the same source would give different images,
 // and macOS has no such file.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package roots
 
 import (

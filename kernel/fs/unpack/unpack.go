@@ -5,6 +5,8 @@
 // Files borrow the archive's memory until they are changed, so unpacking costs
 // by the file and not by the byte. It is apart from package fs because u-root's
 // reader imports os, which needs the kernel's files to be there already.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package unpack
 
 import (

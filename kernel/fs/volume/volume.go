@@ -10,6 +10,8 @@
 // The client is our own. github.com/hugelgupf/p9 imports os, net and log, which
 // would put a TCP stack in every image, and wants a byte stream where virtio
 // carries whole messages.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package volume
 
 import (

@@ -3,6 +3,8 @@
 //
 // It is Go's own copy, which package time reads when /usr/share/zoneinfo lacks a
 // zone. Making those 600 files would cost memory and time, and serve nobody else.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package zones
 
 import _ "time/tzdata"

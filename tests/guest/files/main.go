@@ -33,7 +33,7 @@ func main() {
 }
 
 var checks = map[string]func(arg string){
-	"furniture": furniture,
+	"standard":  standardFiles,
 	"process":   process,
 	"pointers":  pointers,
 	"full":      full,

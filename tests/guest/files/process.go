@@ -21,8 +21,8 @@ var readInInit, initErr = os.ReadFile("/built/in/main.go")
 
 var threadInInit = unix.Gettid()
 
-// furniture looks for what programs expect to find.
-func furniture(string) {
+// standardFiles looks for what programs expect to find.
+func standardFiles(string) {
 	ok(initErr)
 	equal(bytes.Contains(readInInit, []byte("package main")), true)
 	ok(os.WriteFile("/built/in/main.go", []byte("changed"), 0))

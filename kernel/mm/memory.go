@@ -29,7 +29,7 @@ type Segment struct {
 // interrupt context, and while they hold it touch no page that could fault.
 var (
 	lock    cpu.SpinLock
-	machine space
+	memory  space
 	ramSize uintptr
 
 	// OutOfMemory ends the machine. It is called in interrupt context.
@@ -59,7 +59,7 @@ func Init(ram, inUse []Range, image []Segment, sparse Range) bool {
 	if !isVacant(Range{imageRange.Start, bitmap.End}, ram, inUse) {
 		return false
 	}
-	frames := &machine.frames
+	frames := &memory.frames
 	frames.isFree = unsafe.Slice(cpu.At[uint64](Window+bitmap.Start), words)
 	clear(frames.isFree)
 	for _, r := range ram {
@@ -70,18 +70,18 @@ func Init(ram, inUse []Range, image []Segment, sparse Range) bool {
 	}
 	frames.mark(imageRange.Start, bitmap.End, false)
 
-	machine.window, machine.flush = Window, flushAll
-	machine.root = machine.newFrame(0)
-	ok := machine.root != 0 && machine.protect(0, lowSpace, None) &&
-		machine.protect(Window, spaceEnd, None) &&
-		machine.protect(sparse.Start, roundUp(sparse.End), Read|Write)
+	memory.window, memory.flush = Window, flushAll
+	memory.root = memory.newFrame(0)
+	ok := memory.root != 0 && memory.protect(0, lowSpace, None) &&
+		memory.protect(Window, spaceEnd, None) &&
+		memory.protect(sparse.Start, roundUp(sparse.End), Read|Write)
 	for _, s := range image {
 		r := s.Outer()
-		ok = ok && machine.place(r.Start, r.End, r.Start, s.Prot, false)
+		ok = ok && memory.place(r.Start, r.End, r.Start, s.Prot, false)
 	}
 	for _, r := range ram {
 		r = r.inner()
-		ok = ok && machine.place(Window+r.Start, Window+r.End, r.Start, Read|Write, false)
+		ok = ok && memory.place(Window+r.Start, Window+r.End, r.Start, Read|Write, false)
 	}
 	return ok
 }
@@ -101,7 +101,7 @@ func isVacant(want Range, ram, inUse []Range) bool {
 }
 
 // Activate switches this core from the boot tables to those that Init built.
-func Activate() { activate(machine.root) }
+func Activate() { activate(memory.root) }
 
 func activate(root uintptr)
 
@@ -121,8 +121,8 @@ func Reserve(hint, size uintptr) (addr uintptr) {
 	trap.Call(func() {
 		size := roundUp(size)
 		lock.Lock()
-		found := machine.vacancy(hint, size)
-		unlock(found == 0 || machine.protect(found, found+size, None))
+		found := memory.vacancy(hint, size)
+		unlock(found == 0 || memory.protect(found, found+size, None))
 		addr = found
 	})
 	return addr
@@ -135,18 +135,18 @@ func Reserve(hint, size uintptr) (addr uintptr) {
 func Protect(addr, size uintptr, prot Prot) {
 	trap.Call(func() {
 		lock.Lock()
-		unlock(machine.protect(addr, roundUp(addr+size), prot))
+		unlock(memory.protect(addr, roundUp(addr+size), prot))
 	})
 }
 
 // Populate finds frames now for pages that are about to be used, which is
-// quicker than a fault for each. Where there are none, the fault will tell.
+// quicker than a fault for each. If frames run out, the pages are left to fault.
 //
 //go:nosplit
 func Populate(addr, size uintptr) {
 	trap.Call(func() {
 		lock.Lock()
-		machine.back(addr, roundUp(addr+size))
+		memory.back(addr, roundUp(addr+size))
 		lock.Unlock()
 	})
 }
@@ -157,7 +157,7 @@ func Populate(addr, size uintptr) {
 func Release(addr, size uintptr) {
 	trap.Call(func() {
 		lock.Lock()
-		machine.release(addr, roundUp(addr+size))
+		memory.release(addr, roundUp(addr+size))
 		lock.Unlock()
 	})
 }
@@ -168,7 +168,7 @@ func Release(addr, size uintptr) {
 func Free(addr, size uintptr) {
 	trap.Call(func() {
 		lock.Lock()
-		unlock(machine.free(addr, roundUp(addr+size)))
+		unlock(memory.free(addr, roundUp(addr+size)))
 	})
 }
 
@@ -178,7 +178,7 @@ func Alias(addr, source, size uintptr, prot Prot) error {
 	var ok bool
 	trap.Call(func() {
 		lock.Lock()
-		done := machine.alias(addr, roundUp(addr+size), source, prot)
+		done := memory.alias(addr, roundUp(addr+size), source, prot)
 		lock.Unlock()
 		ok = done
 	})
@@ -196,7 +196,7 @@ func (noMemory) Error() string { return "out of memory" }
 // context.
 func Fault(addr uintptr, access Prot) Outcome {
 	lock.Lock()
-	outcome := machine.fault(addr, access)
+	outcome := memory.fault(addr, access)
 	lock.Unlock()
 	return outcome
 }
@@ -211,9 +211,9 @@ func Frames(size uintptr) (addr uintptr) {
 		var run uintptr
 		lock.Lock()
 		if size == PageSize {
-			run = machine.frames.take()
+			run = memory.frames.take()
 		} else {
-			run = machine.frames.takeRun(size / PageSize)
+			run = memory.frames.takeRun(size / PageSize)
 		}
 		lock.Unlock()
 		if run != 0 {
@@ -239,7 +239,7 @@ func Stack(size uintptr) uintptr {
 	bottom := Reserve(0, PageSize+size) + PageSize
 	trap.Call(func() {
 		lock.Lock()
-		unlock(machine.protect(bottom, bottom+size, Read|Write) && machine.back(bottom, bottom+size))
+		unlock(memory.protect(bottom, bottom+size, Read|Write) && memory.back(bottom, bottom+size))
 	})
 	return bottom + size
 }
@@ -265,7 +265,7 @@ func mapPhysical(addr, phys, size uintptr, prot Prot, device bool) {
 	r := Range{addr, addr + size}.Outer()
 	trap.Call(func() {
 		lock.Lock()
-		unlock(machine.place(r.Start, r.End, phys&^(PageSize-1), prot, device))
+		unlock(memory.place(r.Start, r.End, phys&^(PageSize-1), prot, device))
 	})
 }
 
@@ -273,7 +273,7 @@ func mapPhysical(addr, phys, size uintptr, prot Prot, device bool) {
 func Usage() (total, free uintptr) {
 	trap.Call(func() {
 		lock.Lock()
-		frames := machine.frames.free
+		frames := memory.frames.free
 		lock.Unlock()
 		free = frames * PageSize
 	})
