@@ -24,7 +24,7 @@ func startFiles(archive string, memory uintptr) {
 	fs.Executable = path.Join("/", os.Args[0])
 	unpack("image's archive", unsafe.Slice(unsafe.StringData(archive), len(archive)))
 	unpack("initrd", boot.Initrd())
-	mountVolumes(boot.Options(wire.OptionVolume))
+	mountAll(volumeMounts(boot.Options(wire.OptionVolume)))
 	if name, ok := boot.Option(wire.OptionDir); ok {
 		dir, err := fs.Root().MakeAll(name)
 		if err != nil {
@@ -46,9 +46,23 @@ func unpack(what string, archive []byte) {
 	}
 }
 
-func mountVolumes(options []string) {
+// A pendingMount is a file system that is ready to be mounted on dir.
+type pendingMount struct {
+	dir   string
+	mount func()
+}
+
+func mountAll(mounts []pendingMount) {
+	// A file system must be there before another is mounted inside it.
+	slices.SortStableFunc(mounts, func(a, b pendingMount) int { return len(a.dir) - len(b.dir) })
+	for _, m := range mounts {
+		m.mount()
+	}
+}
+
+func volumeMounts(options []string) (mounts []pendingMount) {
 	if len(options) == 0 {
-		return
+		return nil
 	}
 	servers := map[string]*virtio.NineP{}
 	for _, transport := range devices.Find(virtio.Kind9P) {
@@ -58,19 +72,12 @@ func mountVolumes(options []string) {
 		}
 		servers[server.Tag] = server
 	}
-	var volumes [][]string
 	for _, option := range options {
 		fields := strings.SplitN(option, ":", 3)
 		if len(fields) < 3 || fields[1] != "ro" && fields[1] != "rw" || !path.IsAbs(fields[2]) {
 			fail("%s=%s: want TAG:ro:/DIR or TAG:rw:/DIR", wire.OptionVolume, option)
 		}
-		fields[2] = path.Clean(fields[2])
-		volumes = append(volumes, fields)
-	}
-	// A volume must be there before another is mounted inside it.
-	slices.SortStableFunc(volumes, func(a, b []string) int { return len(a[2]) - len(b[2]) })
-	for _, fields := range volumes {
-		tag, readOnly, dir := fields[0], fields[1] == "ro", fields[2]
+		tag, readOnly, dir := fields[0], fields[1] == "ro", path.Clean(fields[2])
 		server := servers[tag]
 		switch {
 		case dir == "/":
@@ -79,8 +86,11 @@ func mountVolumes(options []string) {
 			fail("no unused virtio-9p device has the mount tag %q", tag)
 		}
 		delete(servers, tag) // A second session would end the first.
-		if err := volume.Mount(fs.Root(), dir, server, virtio.Max9PMessage, readOnly); err != nil {
-			fail("cannot mount volume %s on %s: %v", tag, dir, err)
-		}
+		mounts = append(mounts, pendingMount{dir, func() {
+			if err := volume.Mount(fs.Root(), dir, server, virtio.Max9PMessage, readOnly); err != nil {
+				fail("cannot mount volume %s on %s: %v", tag, dir, err)
+			}
+		}})
 	}
+	return mounts
 }

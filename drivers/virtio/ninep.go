@@ -1,10 +1,6 @@
 package virtio
 
-import (
-	"context"
-	"errors"
-	"sync"
-)
+import "errors"
 
 // The 9P device has a number in the specification but no section. Its
 // configuration is a 16-bit length and a tag, and it has one queue.
@@ -16,7 +12,8 @@ const (
 
 	ninePBufferSize = 8 << 10
 	ninePQueueSize  = 128
-	ninePQueueLeast = 2 * Max9PMessage / ninePBufferSize
+	ninePQueueLeast = 4 * Max9PMessage / ninePBufferSize
+	ninePReserved   = Max9PMessage/ninePBufferSize + 2 // for Poll: its data and two headers
 )
 
 // Max9PMessage is the longest request or reply: the msize to ask for.
@@ -24,34 +21,24 @@ const Max9PMessage = 128 << 10
 
 // NineP carries 9P messages to a file server on the host. It is safe for
 // concurrent use, and the server may answer in any order.
-//
-// It has no goroutine of its own. One of the waiting callers listens for the
-// interrupt, collects the replies of all, and wakes the others.
 type NineP struct {
 	// Tag is the name that the host gave to the directory.
 	Tag string
 
-	device device
-
-	mu        sync.Mutex
-	progress  sync.Cond // a reply was collected, a chain freed, or the listener left
-	requests  *queue
-	replies   []*chain // by head; nil until the reply is collected
-	listening bool
-	failure   error
+	device   device
+	requests *requests
 }
 
 // Open9P starts a 9P device.
 func Open9P(t Transport) (*NineP, error) {
 	p := new(NineP)
-	p.progress.L = &p.mu
 	if err := p.device.open(t, Kind9P, only(ninePMountTag), p.setup); err != nil {
 		return nil, err
 	}
 	return p, nil
 }
 
-func (p *NineP) setup() (err error) {
+func (p *NineP) setup() error {
 	d := &p.device
 	if !d.has(ninePMountTag) {
 		return errors.New("the device has no mount tag")
@@ -65,8 +52,10 @@ func (p *NineP) setup() (err error) {
 		return err
 	}
 	p.Tag = string(tag)
-	p.replies = make([]*chain, ninePQueueSize)
-	p.requests, err = d.addQueue(0, ninePQueueLeast, ninePQueueSize, ninePBufferSize)
+	q, err := d.addQueue(0, ninePQueueLeast, ninePQueueSize, ninePBufferSize)
+	if err == nil {
+		p.requests = newRequests(q, ninePReserved)
+	}
 	return err
 }
 
@@ -77,50 +66,12 @@ func (p *NineP) RoundTrip(request, reply []byte) (int, error) {
 	if min(len(request), len(reply)) == 0 || max(len(request), len(reply)) > Max9PMessage {
 		return 0, p.device.blame(errors.New("a message is empty or too long"))
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	q := p.requests
-	head, ok := q.post(request, nil, len(reply))
-	for ; !ok; head, ok = q.post(request, nil, len(reply)) {
-		if p.failure != nil {
-			return 0, p.failure
-		}
-		p.progress.Wait() // the ring is full, so others wait for replies
-	}
-	q.notify()
-	for p.replies[head] == nil {
-		switch {
-		case p.failure != nil:
-			return 0, p.failure
-		case p.listening:
-			p.progress.Wait()
-		default:
-			p.listen()
-		}
-	}
-	c := *p.replies[head]
-	p.replies[head] = nil
-	n := q.copyOut(reply, c)
-	q.release(c)
-	p.progress.Broadcast()
-	return n, nil
+	return p.requests.roundTrip(parts{request}, parts{reply})
 }
 
-// listen waits for the device and collects its replies. The caller holds mu.
-func (p *NineP) listen() {
-	q := p.requests
-	if q.arm() {
-		p.listening = true
-		p.mu.Unlock()
-		err := q.wait(context.Background())
-		p.mu.Lock()
-		p.listening, p.failure = false, err
-	}
-	for c, ok := q.take(); ok; c, ok = q.take() {
-		p.replies[c.head] = new(c)
-	}
-	if err := q.err(); err != nil {
-		p.failure = err
-	}
-	p.progress.Broadcast()
+// Poll is RoundTrip for interrupt context. Each message is a header and its data,
+// and only one of the two has data. A request with data is carried out after all
+// that are in flight. Poll reports false if the device has failed.
+func (p *NineP) Poll(request, reply [2][]byte) (int, bool) {
+	return p.requests.poll(request, reply, len(request[1]) > 0)
 }

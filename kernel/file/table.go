@@ -211,6 +211,9 @@ func Watch(fd int, wake func(Events)) error {
 	s.poller = &Watcher{Events: Readable | Writable | PeerClosed, Wake: wake}
 	p.Queue().Add(s.poller)
 	table.mu.Unlock()
+	if _, onDemand := p.(OnDemand); onDemand {
+		return nil
+	}
 	if events := p.Ready(); events != 0 {
 		wake(events)
 	}

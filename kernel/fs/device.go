@@ -2,13 +2,16 @@
 
 package fs
 
-import "golang.org/x/sys/unix"
+import (
+	"github.com/yolk-go/yolk/kernel/file"
+	"golang.org/x/sys/unix"
+)
 
 // Random fills p with secret random bytes, or says why it cannot. It is behind
 // /dev/urandom.
 var Random = func(p []byte) error { return unix.EIO }
 
-// Minor numbers of the memory devices, from Linux's admin-guide/devices.txt.
+// Device numbers, from Linux's admin-guide/devices.txt.
 const (
 	memoryMajor = 1
 
@@ -17,7 +20,32 @@ const (
 	devFull    = 7
 	devRandom  = 8
 	devURandom = 9
+
+	terminalMajor = 5 // its minor 0 is /dev/tty
 )
+
+func openSpecial(s Special, at place, flags int) (file.File, error) {
+	switch s.Kind() {
+	case unix.S_IFCHR:
+		st, err := s.Stat()
+		if err != nil {
+			return nil, err
+		}
+		return openDevice(origin{s, at}, st.Rdev)
+	case unix.S_IFIFO:
+		end, err := s.Pipe().Open(flags)
+		return &fifo{end, origin{s, at}}, err
+	}
+	return nil, unix.ENXIO
+}
+
+// A fifo is the end of a pipe that has a name.
+type fifo struct {
+	*file.PipeEnd
+	origin
+}
+
+func (f *fifo) Stat() (unix.Stat_t, error) { return f.origin.Stat() }
 
 // A DeviceFile is /dev/null or one of its friends, open.
 type DeviceFile struct {
@@ -25,7 +53,10 @@ type DeviceFile struct {
 	minor uint32
 }
 
-func openDevice(o origin, device uint64) (*DeviceFile, error) {
+func openDevice(o origin, device uint64) (file.File, error) {
+	if device == unix.Mkdev(terminalMajor, 0) {
+		return file.OpenTerminal()
+	}
 	if unix.Major(device) == memoryMajor {
 		switch minor := unix.Minor(device); minor {
 		case devNull, devZero, devFull, devRandom, devURandom:

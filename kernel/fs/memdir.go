@@ -111,6 +111,15 @@ func (d *memDir) Create(name string, mode uint32, _ int) (Content, error) {
 	return f, nil
 }
 
+func (d *memDir) CreateUnnamed(mode uint32, flags int) (Content, error) {
+	f, err := d.store.newFile(mode)
+	if err != nil {
+		return nil, err
+	}
+	f.linkable = flags&unix.O_EXCL == 0
+	return f, nil
+}
+
 func (d *memDir) Make(name string, spec Spec) error {
 	d.store.names.Lock()
 	defer d.store.names.Unlock()

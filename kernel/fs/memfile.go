@@ -258,7 +258,10 @@ func (f *memFile) own(bytes int64) error {
 	return nil
 }
 
-func (f *memFile) Allocate(offset, length int64) error {
+func (f *memFile) Allocate(mode int, offset, length int64) error {
+	if mode != 0 {
+		return unix.EOPNOTSUPP
+	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if length > f.store.capacity {

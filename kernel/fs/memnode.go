@@ -192,24 +192,8 @@ func (s *memSpecial) Stat() (unix.Stat_t, error) {
 	return st, err
 }
 
-func (s *memSpecial) open(at place, flags int) (file.File, error) {
-	switch s.kind {
-	case unix.S_IFCHR:
-		return openDevice(origin{s, at}, s.device)
-	case unix.S_IFIFO:
-		end, err := s.pipe.Open(flags)
-		return &fifo{end, origin{s, at}}, err
-	}
-	return nil, unix.ENXIO
-}
-
-// A fifo is the end of a pipe that has a name.
-type fifo struct {
-	*file.PipeEnd
-	origin
-}
-
-func (f *fifo) Stat() (unix.Stat_t, error) { return f.origin.Stat() }
+func (s *memSpecial) Pipe() *file.Pipe { return s.pipe }
+func (s *memSpecial) Endpoint() any    { return s.endpoint }
 
 // newNode makes a node, other than a regular file, that has no name yet.
 func (s *store) newNode(spec Spec) (memNode, error) {

@@ -191,8 +191,8 @@ func Endpoint(path string) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s, ok := node.(*memSpecial); ok && s.endpoint != nil {
-		return s.endpoint, nil
+	if s, ok := node.(Special); ok && s.Endpoint() != nil {
+		return s.Endpoint(), nil
 	}
 	return nil, unix.ECONNREFUSED
 }

@@ -15,7 +15,12 @@
 // This package is not part of Yolk's API, and may change in any release.
 package fs
 
-import "golang.org/x/sys/unix"
+import (
+	"sync/atomic"
+
+	"github.com/yolk-go/yolk/kernel/file"
+	"golang.org/x/sys/unix"
+)
 
 // A Node is a file of any kind.
 type Node interface {
@@ -69,12 +74,32 @@ type Content interface {
 	// WriteAt returns the offset after the bytes written, and an error only if
 	// there are none. The offset may be AtEnd.
 	WriteAt(p []byte, offset int64) (n int, end int64, err error)
-	// Allocate sets space aside for a range, and extends the file over it.
-	Allocate(offset, length int64) error
+	// Allocate does what fallocate(2) does, or returns EOPNOTSUPP for the mode.
+	Allocate(mode int, offset, length int64) error
 	// Map starts showing the file through a view.
 	Map(*View) error
 	Sync() error
 	Close() error
+}
+
+// A DataSyncer is a Content for which fdatasync(2) costs less than fsync(2).
+type DataSyncer interface {
+	SyncData() error
+}
+
+// A Sparse is a Content that knows where its holes are.
+type Sparse interface {
+	// SeekSparse answers SEEK_DATA or SEEK_HOLE for an offset inside the file.
+	SeekSparse(offset int64, whence int) (int64, error)
+}
+
+// A Special is a FIFO, a socket or a device. Stat gives a device's number.
+type Special interface {
+	Node
+	// Pipe returns a FIFO's pipe, which is the same one for as long as it is open.
+	Pipe() *file.Pipe
+	// Endpoint returns what a socket was made with, or nil.
+	Endpoint() any
 }
 
 // AtEnd is the offset at which a write appends.
@@ -97,6 +122,13 @@ type Dir interface {
 	Remove(name string, isDir bool) error
 	// Rename takes the flags of renameat2.
 	Rename(name string, to Dir, newName string, flags int) error
+}
+
+// An UnnamedCreator is a Dir that has O_TMPFILE.
+type UnnamedCreator interface {
+	// CreateUnnamed makes and opens a regular file that has no name. Link can
+	// give it one, unless the flags have O_EXCL.
+	CreateUnnamed(mode uint32, flags int) (Content, error)
 }
 
 // A Spec describes a node to be made.
@@ -126,6 +158,11 @@ type Entry struct {
 
 // MaxName is the length of the longest name in a directory.
 const MaxName = 255
+
+var devices atomic.Uint32
+
+// NewDevice returns an st_dev for a file system that is being mounted.
+func NewDevice() uint64 { return unix.Mkdev(1, devices.Add(1)) }
 
 // Assign sets a field of unix.Stat_t whose width depends on the architecture.
 func Assign[T int32 | int64 | uint32 | uint64](field *T, value uint64) { *field = T(value) }

@@ -81,16 +81,15 @@ func (t *Tree) openUnnamed(path Path, flags int, mode uint32) (*file.Handle, err
 	if node.Kind() != unix.S_IFDIR {
 		return nil, unix.ENOTDIR
 	}
-	dir, ok := node.(*memDir)
+	creator, ok := node.(UnnamedCreator)
 	if !ok {
 		return nil, unix.EOPNOTSUPP
 	}
-	f, err := dir.store.newFile(applyUmask(mode & 0o7777))
+	f, err := creator.CreateUnnamed(applyUmask(mode&0o7777), flags)
 	if err != nil {
 		return nil, err
 	}
-	f.linkable = flags&unix.O_EXCL == 0
-	return newRegularFile(f, place{dir: dir, name: "(deleted)"}, flags), nil
+	return newRegularFile(f, place{dir: node.(Dir), name: "(deleted)"}, flags), nil
 }
 
 // OpenAnonymous opens a new file that is in memory and in no directory.
@@ -135,11 +134,11 @@ func openNode(node Node, at place, flags int) (*file.Handle, error) {
 	case unix.S_IFLNK:
 		return nil, unix.ELOOP
 	}
-	special, ok := node.(*memSpecial)
+	special, ok := node.(Special)
 	if !ok {
 		return nil, unix.ENXIO
 	}
-	f, err := special.open(at, flags)
+	f, err := openSpecial(special, at, flags)
 	if err != nil {
 		return nil, err
 	}

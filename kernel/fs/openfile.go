@@ -71,7 +71,7 @@ func (f *RegularFile) write(p []byte, offset int64) (n int, end int64, err error
 	return f.Content.WriteAt(p, offset)
 }
 
-// Seek moves the offset as lseek(2) does. It reports no holes.
+// Seek moves the offset as lseek(2) does.
 func (f *RegularFile) Seek(offset int64, whence int) (int64, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -81,6 +81,7 @@ func (f *RegularFile) Seek(offset int64, whence int) (int64, error) {
 		offset += f.offset
 	case unix.SEEK_END, unix.SEEK_DATA, unix.SEEK_HOLE:
 		st, err := f.Stat()
+		sparse, knowsHoles := f.Content.(Sparse)
 		switch {
 		case err != nil:
 			return 0, err
@@ -88,6 +89,10 @@ func (f *RegularFile) Seek(offset int64, whence int) (int64, error) {
 			offset += st.Size
 		case offset < 0 || offset >= st.Size:
 			return 0, unix.ENXIO
+		case knowsHoles:
+			if offset, err = sparse.SeekSparse(offset, whence); err != nil {
+				return 0, err
+			}
 		case whence == unix.SEEK_HOLE:
 			offset = st.Size
 		}
@@ -114,6 +119,14 @@ func (f *RegularFile) Control(request uint, arg []byte) error {
 
 // Sync returns once the file is on its disk, if it has one.
 func (f *RegularFile) Sync() error { return f.Content.Sync() }
+
+// SyncData is Sync, but may leave out attributes that reading does not need.
+func (f *RegularFile) SyncData() error {
+	if c, ok := f.Content.(DataSyncer); ok {
+		return c.SyncData()
+	}
+	return f.Sync()
+}
 
 func (f *RegularFile) Close() error {
 	dropLocks(f)

@@ -103,6 +103,7 @@ func (t *Tree) addStandardFiles() {
 	}{{"null", devNull}, {"zero", devZero}, {"full", devFull}, {"random", devRandom}, {"urandom", devURandom}} {
 		add("/dev/"+d.name, Spec{Mode: unix.S_IFCHR | 0o666, Device: unix.Mkdev(memoryMajor, d.minor)})
 	}
+	add("/dev/tty", Spec{Mode: unix.S_IFCHR | 0o666, Device: unix.Mkdev(terminalMajor, 0)})
 	for _, link := range [][2]string{
 		{"/dev/fd", "/proc/self/fd"},
 		{"/dev/stdin", "/proc/self/fd/0"},

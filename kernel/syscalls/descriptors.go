@@ -220,7 +220,7 @@ const (
 func requestSize(request uint) int {
 	const kernelTermios, winsize, ifreq = 36, 8, 40
 	switch request {
-	case unix.TIOCINQ, unix.TIOCOUTQ, unix.SIOCOUTQNSD, unix.SIOCATMARK:
+	case unix.TIOCINQ, unix.TIOCOUTQ, unix.SIOCOUTQNSD, unix.SIOCATMARK, unix.TIOCGPGRP:
 		return 4
 	case unix.TCGETS, unix.TCSETS, unix.TCSETSW, unix.TCSETSF:
 		return kernelTermios

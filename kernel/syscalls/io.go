@@ -169,6 +169,15 @@ func fsync(a *Args) (int, error) {
 	return 0, f.Sync()
 }
 
+func fdatasync(a *Args) (int, error) {
+	if h, err := a.Handle(0); err == nil {
+		if f, ok := h.File.(fs.DataSyncer); ok {
+			return 0, f.SyncData()
+		}
+	}
+	return fsync(a)
+}
+
 func ftruncate(a *Args) (int, error) {
 	if a.Long(1) < 0 {
 		return 0, unix.EINVAL
@@ -194,14 +203,19 @@ func fallocate(a *Args) (int, error) {
 	switch {
 	case offset < 0 || length <= 0:
 		return 0, unix.EINVAL
-	case a.Int(1) != 0:
+	case !validAllocation(a.Int(1)):
 		return 0, unix.EOPNOTSUPP
 	case !ok:
 		return 0, unix.ENODEV
 	case offset+length < 0:
 		return 0, unix.EFBIG
 	}
-	return 0, f.Content.Allocate(offset, length)
+	return 0, f.Content.Allocate(a.Int(1), offset, length)
+}
+
+func validAllocation(mode int) bool {
+	change := mode &^ unix.FALLOC_FL_KEEP_SIZE
+	return change == 0 || change == unix.FALLOC_FL_ZERO_RANGE || mode == unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE
 }
 
 // fadvise has no cache to advise.

@@ -250,7 +250,7 @@ func (c *content) WriteAt(p []byte, offset int64) (n int, end int64, err error) 
 }
 
 // Allocate has no request in the protocol.
-func (c *content) Allocate(offset, length int64) error { return unix.EOPNOTSUPP }
+func (c *content) Allocate(int, int64, int64) error { return unix.EOPNOTSUPP }
 
 func (c *content) Sync() error {
 	if err := c.flushViews(); err != nil {

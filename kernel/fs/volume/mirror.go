@@ -57,7 +57,7 @@ func (c *content) load(size int64) (*mirror, error) {
 	if err != nil {
 		return nil, unix.ENOMEM
 	}
-	if size > 0 && duplicate.Allocate(0, size) != nil {
+	if size > 0 && duplicate.Allocate(0, 0, size) != nil {
 		duplicate.Close()
 		return nil, unix.ENOMEM
 	}

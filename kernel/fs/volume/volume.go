@@ -17,7 +17,6 @@ package volume
 import (
 	"slices"
 	"sync"
-	"sync/atomic"
 
 	"github.com/yolk-go/yolk/kernel/fs"
 	"golang.org/x/sys/unix"
@@ -43,17 +42,14 @@ type volume struct {
 	mirrors map[uint64]*mirror // by inode
 }
 
-var mounted atomic.Uint64
-
 // Mount shows the server's directory at a path of the tree. It is the server
 // that enforces readOnly.
 func Mount(tree *fs.Tree, path string, transport Transport, maxMessage int, readOnly bool) error {
-	const firstDevice = 0x100
 	c, err := dial(transport, maxMessage)
 	if err != nil {
 		return err
 	}
-	v := &volume{client: c, tree: tree, device: firstDevice + mounted.Add(1), readOnly: readOnly, mirrors: map[uint64]*mirror{}}
+	v := &volume{client: c, tree: tree, device: fs.NewDevice(), readOnly: readOnly, mirrors: map[uint64]*mirror{}}
 	return tree.Mount(path, &dir{node: node{volume: v, qid: qid{kind: unix.S_IFDIR}}})
 }
 
