@@ -57,6 +57,7 @@ func Dispatch(number uintptr, a *Args) (result, errno uintptr) {
 	if err == unix.EPIPE && raisesSIGPIPE(number, a) {
 		deliver(int(unix.SIGPIPE))
 	}
+	noteFailure(number, a, errnoOf(err))
 	return ^uintptr(0), uintptr(errnoOf(err))
 }
 

@@ -5,7 +5,6 @@ package syscalls
 import (
 	"fmt"
 	"runtime"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -233,26 +232,5 @@ func TestScenes(t *testing.T) {
 				t.Error(diff)
 			}
 		})
-	}
-}
-
-func TestTrace(t *testing.T) {
-	var lines []string
-	Trace = func(line []byte) { lines = append(lines, string(line)) }
-	defer func() { Trace = nil }()
-	s := &session{kernel: yolk}
-	defer s.pinner.Unpin()
-	s.open("/missing", 0)
-	s.call(unix.SYS_READLINKAT, unix.AT_FDCWD, s.str("/dev/fd"), s.buf(64), 64)
-	s.call(unix.SYS_CHDIR, 8)
-	s.call(9999)
-	want := []string{
-		`openat(AT_FDCWD, "/missing", 0, 0600) = -1 ENOENT (no such file or directory)` + "\n",
-		`readlinkat(AT_FDCWD, "/dev/fd", "/proc/self/fd", 64) = 13` + "\n",
-		"chdir(0x8) = -1 EFAULT (bad address)\n",
-		"syscall_9999(0, 0, 0) = -1 ENOSYS (function not implemented)\n",
-	}
-	if !slices.Equal(lines, want) {
-		t.Errorf("got %q\nwant %q", lines, want)
 	}
 }

@@ -15,17 +15,27 @@ var Trace func(line []byte)
 
 const tracedBytes = 32 // of a buffer
 
+func callName(number uintptr) string {
+	if name := lookup(number).Name; name != "" {
+		return name
+	}
+	return "syscall_" + strconv.Itoa(int(number))
+}
+
 func invokeTraced(number uintptr, a *Args) (int, error) {
 	call := *lookup(number)
 	if call.Name == "" {
-		call.Name, call.format = "syscall_"+strconv.Itoa(int(number)), "xxx"
+		call.Name, call.format = callName(number), "xxx"
 	}
 	before := *a // A handler may rearrange its arguments.
 	n, err := invoke(number, a)
 
 	var shown []string
+	kinds := before.symbolic(call.Name)
 	for i, format := range []byte(call.format) {
 		switch {
+		case kinds[i] != nil:
+			shown = append(shown, kinds[i].show(uint32(before.Word[i])))
 		case format == 'r' && err == nil:
 			shown = append(shown, before.showMemory(i, format, min(n, before.Long(i+1))))
 		case format == 'w' || format == 's':
