@@ -33,6 +33,7 @@ func Start(archive string) {
 	boot.Mark("cores")
 
 	console.Start()
+	syscalls.Unsupported = console.ReportUnsupported
 	boot.Mark("console")
 
 	setSlice()

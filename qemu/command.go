@@ -56,6 +56,7 @@ func (c Config) command(recordFile string) []string {
 	)
 	args = append(args, c.networkArgs()...)
 	args = append(args, c.volumeArgs()...)
+	args = append(args, c.diskArgs(c.Disks)...)
 	if c.GDBPort != 0 {
 		args = append(args, "-S", "-gdb", fmt.Sprintf("tcp:%s:%d", loopback, c.GDBPort))
 	}
@@ -81,7 +82,7 @@ func (c Config) machineArgs() []string {
 		// A second I/O APIC brings 24 virtio slots in place of 8, and each slot
 		// takes QEMU and the guest half a millisecond.
 		const defaultSlots, fixedDevices = 8, 3
-		if len(c.Volumes) <= defaultSlots-fixedDevices && len(c.ExtraArgs) == 0 {
+		if len(c.Volumes)+len(c.Disks) <= defaultSlots-fixedDevices && len(c.ExtraArgs) == 0 {
 			machine += ",ioapic2=off"
 		}
 		// With ACPI on, the default firmware is SeaBIOS. qboot is far quicker,

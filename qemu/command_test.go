@@ -47,7 +47,7 @@ func FuzzBootRecord(f *testing.F) {
 		if err != nil {
 			return
 		}
-		record, err := c.bootRecord()
+		record, err := c.bootRecord(wire.Version)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -40,7 +40,8 @@ type Config struct {
 	Stdin io.Reader
 	// Stdout and Stderr receive the program's output; nil discards it. Stderr
 	// also receives what the kernel and QEMU have to say. They are never
-	// written to at the same time.
+	// written to at the same time, unless they are two different [os.File]s: then
+	// one that is not read does not hold up the other.
 	Stdout, Stderr io.Writer
 
 	// Machine is "microvm" (the default), "q35" or "pc" on amd64, "virt" on arm64.
@@ -63,7 +64,8 @@ type Config struct {
 	Ports []Port
 	// Volumes are the host directories that the guest sees.
 	Volumes []Volume
-	// Initrd is the path of a newc cpio archive to unpack into the guest's root.
+	// Initrd is the path of a tar or newc cpio archive to unpack into the guest's
+	// root. It may be compressed with gzip or zstd.
 	Initrd string
 
 	// IP is a static address in the form of the yolk.ip boot option. The
@@ -85,6 +87,14 @@ type Config struct {
 	// if it has one for the architecture, and otherwise emulation. The default is
 	// $YOLK_ACCEL, or else "auto".
 	Accel string
+
+	// Disks are the disk files that the guest mounts.
+	Disks []Disk
+	// Terminal lets the program see and control each standard stream that is a
+	// terminal, and open it as /dev/tty. The program then also gets the host's TERM
+	// and COLORTERM. The terminal's modes are restored when the machine ends, or
+	// this process does. Pass SIGWINCH on with [Guest.Signal].
+	Terminal bool
 }
 
 // A Port forwards a port of the host to the guest.
@@ -166,7 +176,7 @@ func (c Config) complete() (Config, error) {
 	for i := range c.Ports {
 		c.Ports[i].Addr = cmp.Or(c.Ports[i].Addr, loopback)
 	}
-	return c, cmp.Or(c.checkMachine(), c.checkNetwork(), c.checkVolumes(), c.checkWords())
+	return c, cmp.Or(c.checkMachine(), c.checkNetwork(), c.checkVolumes(), checkDisks(c.Disks, c.Volumes), c.checkWords())
 }
 
 func (c Config) checkMachine() error {

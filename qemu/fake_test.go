@@ -74,6 +74,12 @@ func fakeQEMU() {
 			}
 		case "complain":
 			frames.Write(frame(wire.Stderr, []byte("complaint")...))
+		case "version":
+			frames.Write(frame(wire.Stdout, record[len(wire.BootMagic)]))
+		case "fill a window", "flood": // the first release's images keep to no window
+			for sent := 0; sent < window || step == "flood"; sent += 1024 {
+				frames.Write(frame(wire.Stdout, make([]byte, 1024)...))
+			}
 		case "serial":
 			serial.WriteString("last words")
 		case "unknown":
@@ -109,9 +115,10 @@ func FuzzReceive(f *testing.F) {
 	f.Add(slices.Concat(frame(wire.Stdout, 'a'), frame(wire.WantStdin), frame(99, 1), frame(wire.Exit, 3, 0)))
 	f.Fuzz(func(t *testing.T, sent []byte) {
 		var got, want bytes.Buffer
-		s := newStreams(Config{Stdout: &got})
-		s.guest = bytes.NewBuffer(bytes.Clone(sent))
+		s := newStreams(Config{Stdout: &got}, nil)
+		s.guest = bufio.NewReadWriter(bufio.NewReader(bytes.NewReader(sent)), bufio.NewWriter(io.Discard))
 		exit, _ := s.receive()
+		s.flush()
 
 		exited := false
 		for len(sent) >= 3 && !exited {

@@ -36,6 +36,10 @@ func (e *ExitError) Error() string {
 	return fmt.Sprint("exit status ", e.Status)
 }
 
+func killedBy(signal syscall.Signal) *ExitError {
+	return &ExitError{Status: 128 + int(signal), Signal: signal}
+}
+
 // A Guest is a running machine. Its methods may be called concurrently.
 type Guest struct {
 	process *process
@@ -43,6 +47,10 @@ type Guest struct {
 	monitor *monitor
 	ports   []Port
 	stop    context.CancelCauseFunc // kills QEMU, for the reason given
+
+	endOnce sync.Once
+	ending  chan struct{} // closed once endedBy is set
+	endedBy *ExitError    // the first signal that told the program to end
 
 	done chan struct{} // closed once err is set
 	err  error
@@ -65,14 +73,17 @@ func Start(ctx context.Context, c Config) (*Guest, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &Guest{streams: newStreams(c), ports: c.Ports, done: make(chan struct{})}
+	g := &Guest{ports: c.Ports, ending: make(chan struct{}), done: make(chan struct{})}
+	ctx, g.stop = context.WithCancelCause(ctx)
+	g.streams = newStreams(c, g.stop)
 	log := new(startupLog)
 	if g.process, err = launch(c, log); err != nil {
+		g.streams.terminals.close()
+		g.stop(nil)
 		return nil, err
 	}
 	g.streams.guest = g.process.frames
 	g.monitor = newMonitor(g.process.monitor)
-	ctx, g.stop = context.WithCancelCause(ctx)
 	go g.supervise(ctx)
 
 	err = g.handshake(ctx)
@@ -89,7 +100,10 @@ func Start(ctx context.Context, c Config) (*Guest, error) {
 	default:
 		// The program was quicker than the monitor, and Wait has its result.
 	}
-	log.release(g.streams.stderr)
+	log.release(stderrWriter{g.streams})
+	if isClosed(g.done) {
+		g.streams.flush()
+	}
 	return g, nil
 }
 
@@ -128,13 +142,18 @@ func (g *Guest) supervise(ctx context.Context) {
 	defer close(g.done)
 	defer g.process.close()
 	defer g.stop(nil)
-	context.AfterFunc(ctx, func() { g.process.cmd.Process.Kill() })
+	defer g.streams.terminals.close()
+	kill := func() { g.process.cmd.Process.Kill() }
+	context.AfterFunc(ctx, kill)
+	qemuEnded := make(chan struct{})
+	go g.giveUpOnReaders(ctx, qemuEnded)
 
 	var exit *ExitError
+	var endedFirst bool // the program had ended before it was told to
 	var serving sync.WaitGroup
 	serving.Go(g.monitor.listen)
 	serving.Go(func() {
-		if _, err := io.Copy(g.streams.stderr, g.process.serial); err != nil && !errors.Is(err, syscall.ECONNRESET) {
+		if _, err := io.Copy(stderrWriter{g.streams}, g.process.serial); err != nil && !errors.Is(err, syscall.ECONNRESET) {
 			g.stop(fmt.Errorf("passing on the serial port: %w", err))
 		}
 	})
@@ -143,20 +162,33 @@ func (g *Guest) supervise(ctx context.Context) {
 		if exit, err = g.streams.receive(); err != nil {
 			g.stop(err)
 		} else if exit != nil {
-			time.AfterFunc(powerOffGrace, g.Kill)
+			endedFirst = !isClosed(g.ending)
+			time.AfterFunc(powerOffGrace, kill)
 		}
 	})
-	go func() { // not waited for: a read of the input cannot be interrupted
-		if err := g.streams.feedStdin(); err != nil {
-			g.stop(err)
-		}
-	}()
+	for _, in := range []input{g.streams.stdin, g.streams.ttyIn} {
+		go func() { // not waited for: a read of the input cannot be interrupted
+			if err := g.streams.feed(in); err != nil {
+				g.stop(err)
+			}
+		}()
+	}
 	qemuErr := <-g.process.ended
+	close(qemuEnded)
 	serving.Wait()
+	outputErr := g.streams.flush()
+	if outputErr == errAbandoned && exit != nil && exit.Signal == 0 && !endedFirst {
+		fmt.Fprintln(stderrWriter{g.streams}, "yolk: dropped the end of the program's output, which nobody read")
+		g.streams.flush()
+	}
 
 	// Only an Exit frame counts as success: QEMU exits with 0 after a
 	// reset, and after SIGTERM.
 	switch {
+	case outputErr != nil && ctx.Err() != nil:
+		g.err = context.Cause(ctx)
+	case outputErr != nil && endedFirst:
+		g.err = g.endedBy // a process would still have been writing when the signal came
 	case exit != nil && exit.Status == 0:
 	case exit != nil:
 		g.err = exit
@@ -177,6 +209,10 @@ func (g *Guest) supervise(ctx context.Context) {
 // returns nil if the program exited with status 0, and an [*ExitError] if it
 // ended in another way. Any other error means that the program did not get to
 // end: the machine reset or was killed, or the context was done.
+//
+// Once the machine has been killed, or the program has ended after SIGHUP,
+// SIGINT, SIGQUIT or SIGTERM, output that nobody takes for a second is dropped.
+// A call of the writer may then still be under way.
 func (g *Guest) Wait() error {
 	<-g.done
 	return g.err
@@ -190,6 +226,13 @@ func (g *Guest) Signal(signal os.Signal) error {
 	if !ok || number < 1 || number > maxSignal {
 		return fmt.Errorf("cannot send %v to a guest", signal)
 	}
+	switch number {
+	case syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGKILL, syscall.SIGTERM:
+		g.endOnce.Do(func() {
+			g.endedBy = killedBy(number)
+			close(g.ending)
+		})
+	}
 	if g.streams.send(wire.Signal, []byte{byte(number)}) != nil {
 		return errGone
 	}
@@ -202,6 +245,14 @@ func (g *Guest) Kill() { g.stop(errKilled) }
 // Ports returns the forwards of [Config.Ports], in order, with their addresses
 // and host ports filled in.
 func (g *Guest) Ports() []Port { return slices.Clone(g.ports) }
+
+// Unsupported returns the system calls and options that the program has asked for
+// and that Yolk lacks, in the order of their first use.
+func (g *Guest) Unsupported() []string {
+	g.streams.mu.Lock()
+	defer g.streams.mu.Unlock()
+	return slices.Clone(g.streams.unsupported)
+}
 
 // PID returns the process ID of QEMU.
 func (g *Guest) PID() int { return g.process.cmd.Process.Pid }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"io"
 	"math/rand/v2"
 	"net"
 	"os"
@@ -11,6 +12,7 @@ import (
 	"syscall"
 	"testing"
 	"testing/iotest"
+	"time"
 )
 
 func wantError(t *testing.T, err error, text string) {
@@ -90,6 +92,62 @@ func TestSignalKillAndCancel(t *testing.T) {
 		if syscall.Kill(g.PID(), 0) == nil {
 			t.Errorf("QEMU is still there after %q", test.want)
 		}
+	}
+}
+
+func TestImageOfVersion1(t *testing.T) {
+	var version bytes.Buffer
+	c := fake(t, "version", "exit 0")
+	c.Stdout = &version
+	if err := Run(t.Context(), c); err != nil || version.String() != "\x01" {
+		t.Errorf("the boot record has version %q: %v", &version, err)
+	}
+	c.Disks = []Disk{{File: c.Image, Guest: "/data"}}
+	wantError(t, Run(t.Context(), c), "build it again")
+}
+
+func TestUnreadOutputDoesNotOutlastAnEnd(t *testing.T) {
+	terminate := func(g *Guest) { g.Signal(syscall.SIGTERM) }
+	for name, test := range map[string]struct {
+		script []string
+		end    func(*Guest)
+		want   string
+	}{
+		"killed":               {[]string{"fill a window", "complain", "hang"}, (*Guest).Kill, "killed"},
+		"signalled":            {[]string{"fill a window", "complain", "await signal"}, terminate, "terminated"},
+		"signalled, no window": {[]string{"complain", "flood"}, terminate, "terminated"},
+		"signalled after exit": {[]string{"fill a window", "complain", "exit 0"}, func(g *Guest) {
+			for syscall.Kill(g.PID(), 0) == nil {
+				time.Sleep(time.Millisecond)
+			}
+			terminate(g)
+		}, "terminated"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c := fake(t, test.script...)
+			unread, stdout, _ := os.Pipe()
+			complaints, stderr, _ := os.Pipe()
+			defer unread.Close()
+			c.Stdout, c.Stderr = stdout, stderr
+			g, err := Start(t.Context(), c)
+			if err != nil {
+				t.Fatal(err)
+			}
+			complaints.Read(make([]byte, 100))
+			test.end(g)
+			wantError(t, g.Wait(), test.want)
+		})
+	}
+}
+
+func TestSlowReaderLosesNothing(t *testing.T) {
+	c := fake(t, "fill a window", "exit 0")
+	r, w := io.Pipe()
+	c.Stdout = w
+	go func() { w.CloseWithError(Run(t.Context(), c)) }()
+	time.Sleep(outputGrace * 3 / 2)
+	if got, err := io.ReadAll(r); len(got) != window || err != nil {
+		t.Errorf("got %d bytes, %v", len(got), err)
 	}
 }
 

@@ -24,7 +24,11 @@ type process struct {
 
 // launch starts QEMU, whose own messages go to log.
 func launch(c Config, log io.Writer) (_ *process, err error) {
-	record, err := c.bootRecord()
+	version, err := imagefile.Version(c.Image)
+	if err != nil {
+		return nil, err
+	}
+	record, err := c.bootRecord(version)
 	if err != nil {
 		return nil, err
 	}
@@ -131,6 +135,9 @@ func (c Config) checkHost(initrdSize int64) error {
 	if size := info.Size() + initrdSize; size+overhead >= c.Memory {
 		return fmt.Errorf("too little RAM to boot: %d MiB cannot hold the %d MiB of image and initrd, and run it; give the machine more memory",
 			c.Memory/mebibyte, size/mebibyte+1)
+	}
+	if err := checkDisksFree(c.Disks); err != nil {
+		return err
 	}
 	ports := slices.Clone(c.Ports)
 	if c.GDBPort != 0 {

@@ -2,10 +2,12 @@ package qemu
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"os"
 	"path"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/yolk-go/yolk/internal/archive"
@@ -24,6 +26,16 @@ func (c Config) words() []string {
 	option(wire.OptionName, c.Name)
 	for _, variable := range c.Env {
 		option(wire.OptionEnv, variable)
+	}
+	option(wire.OptionWindow, window)
+	if terminals := c.terminalDescriptors(); terminals != "" {
+		option(wire.OptionTerminal, terminals)
+		for _, variable := range c.terminalEnv() {
+			option(wire.OptionEnv, variable)
+		}
+	}
+	for _, disk := range diskOptions(c.Disks) {
+		option(wire.OptionDisk, disk)
 	}
 	for i, v := range c.Volumes {
 		mode := "rw"
@@ -72,23 +84,37 @@ func (c Config) checkWords() error {
 	return nil
 }
 
-// bootRecord returns what QEMU loads as the initrd: the words, and then the
-// user's archive.
-func (c Config) bootRecord() ([]byte, error) {
+// bootRecord returns what QEMU loads as the initrd, for an image that speaks this
+// version of package wire: the words, and then the user's archive.
+func (c Config) bootRecord(version int) ([]byte, error) {
+	if version == 1 {
+		if len(c.Disks) > 0 {
+			return nil, fmt.Errorf("%s was built by a Yolk that had no disks: build it again", c.Image)
+		}
+		c.Terminal = false
+	}
 	words := strings.Join(c.words(), "\x00") + "\x00"
 	record := []byte(wire.BootMagic)
-	record = binary.LittleEndian.AppendUint32(record, wire.Version)
+	record = binary.LittleEndian.AppendUint32(record, uint32(version))
 	record = binary.LittleEndian.AppendUint32(record, uint32(len(words)))
 	record = append(record, words...)
 	if c.Initrd == "" {
 		return record, nil
 	}
-	files, err := os.ReadFile(c.Initrd)
+	initrd, err := os.Open(c.Initrd)
 	if err != nil {
 		return nil, fmt.Errorf("initrd: %w", err)
 	}
-	if err := archive.Check(files); err != nil {
-		return nil, fmt.Errorf("initrd %s is corrupt (%w): make it with cpio -o -H newc, uncompressed", c.Initrd, err)
+	defer initrd.Close()
+	files, err := archive.Load(initrd, c.Memory)
+	switch {
+	case errors.Is(err, archive.ErrTooLarge):
+		return nil, fmt.Errorf("too little RAM to boot: %d MiB cannot hold the files of initrd %s; give the machine more memory, or share them as a volume",
+			c.Memory/mebibyte, c.Initrd)
+	case errors.Is(err, syscall.EISDIR):
+		return nil, fmt.Errorf("initrd %s is a directory: share it as a volume, or pack it with tar", c.Initrd)
+	case err != nil:
+		return nil, fmt.Errorf("initrd %s is corrupt or of another format (%w): use tar or cpio -o -H newc, with gzip, zstd or neither", c.Initrd, err)
 	}
 	return append(record, files...), nil
 }

@@ -1,21 +1,20 @@
-// Package archive makes and checks, on the host, the cpio archives that fill a
-// guest's file system.
+// Package archive makes, on the host, the cpio archives that fill a guest's file
+// system.
 //
-// The format is newc, read and written by u-root. Tar is in the standard
-// library, but newc is what every tool that makes an initrd already writes.
+// The format is newc, read and written by u-root. It is what every tool that makes
+// an initrd already writes. The host converts tar and compressed archives, so that
+// no image carries their readers, and a guest's files can borrow the archive's memory.
 package archive
 
 import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"math"
 	"os"
 	"path"
 	"path/filepath"
-	"strings"
 
 	"github.com/u-root/u-root/pkg/cpio"
 )
@@ -33,22 +32,40 @@ func Pack(files []File) ([]byte, error) {
 			return nil, err
 		}
 	}
-	var out bytes.Buffer
-	w := cpio.Newc.Writer(&out)
-	for i, r := range p.records {
-		r.Ino, r.NLink = uint64(i+1), 1
-		if err := w.WriteRecord(r); err != nil {
-			return nil, err
-		}
-	}
-	err := cpio.WriteTrailer(w)
-	return out.Bytes(), err
+	return p.archive()
 }
 
 // A packer collects records so that each follows its directory's.
 type packer struct {
 	records []cpio.Record
 	index   map[string]int // of records, by name
+}
+
+// archive writes the records. Those with the same Ino, if it is not 0, are names of
+// one file.
+func (p *packer) archive() ([]byte, error) {
+	var out bytes.Buffer
+	w := cpio.Newc.Writer(&out)
+	names, inodes := map[uint64]uint64{}, map[uint64]uint64{}
+	for _, r := range p.records {
+		names[r.Ino]++
+	}
+	for i, r := range p.records {
+		switch file := r.Ino; {
+		case file == 0:
+			r.Ino, r.NLink = uint64(i+1), 1
+		case inodes[file] == 0:
+			inodes[file] = uint64(i + 1)
+			r.Ino, r.NLink = inodes[file], names[file]
+		default: // the first name has the content
+			r.Ino, r.NLink, r.ReaderAt, r.FileSize = inodes[file], names[file], nil, 0
+		}
+		if err := w.WriteRecord(r); err != nil {
+			return nil, err
+		}
+	}
+	err := cpio.WriteTrailer(w)
+	return out.Bytes(), err
 }
 
 func (p *packer) addTree(f File) error {
@@ -71,7 +88,7 @@ func (p *packer) addTree(f File) error {
 		if err != nil {
 			return err
 		}
-		record.Name = strings.TrimPrefix(path.Join("/", f.Guest, below), "/")
+		record.Name = guestName(path.Join(f.Guest, below))
 		return p.add(record)
 	})
 }
@@ -106,7 +123,7 @@ func (p *packer) add(r cpio.Record) error {
 		p.records[i] = r
 		return nil
 	}
-	parent := strings.TrimPrefix(path.Dir("/"+r.Name), "/")
+	parent := guestName(path.Dir(r.Name))
 	if i, ok := p.index[parent]; !ok || !isDirectory(p.records[i]) {
 		if err := p.add(cpio.Directory(parent, 0o755)); err != nil {
 			return err
@@ -118,20 +135,3 @@ func (p *packer) add(r cpio.Record) error {
 }
 
 func isDirectory(r cpio.Record) bool { return r.Mode&cpio.S_IFMT == cpio.S_IFDIR }
-
-// Check says what is wrong with an archive, if it is not whole.
-func Check(data []byte) error {
-	// The outer reader would hide the difference between the trailer and a cut.
-	r := cpio.Newc.Reader(bytes.NewReader(data)).(cpio.EOFReader).RecordReader
-	for {
-		record, err := r.ReadRecord()
-		switch {
-		case errors.Is(err, io.EOF):
-			return errors.New("it ends before its trailer")
-		case err != nil:
-			return err
-		case record.Name == cpio.Trailer:
-			return nil
-		}
-	}
-}

@@ -27,13 +27,8 @@ func sampleTree(t testing.TB) string {
 	return dir
 }
 
-func TestPack(t *testing.T) {
-	dir := sampleTree(t)
-	files := []File{{dir, "/srv/www"}, {filepath.Join(dir, "sub/link"), "/srv/www/sub/b"}}
-	data, err := Pack(files)
-	if err != nil {
-		t.Fatal(err)
-	}
+// list returns the name, kind and content of each record.
+func list(t *testing.T, data []byte) []string {
 	records, err := cpio.ReadAllRecords(cpio.Newc.Reader(bytes.NewReader(data)))
 	if err != nil {
 		t.Fatal(err)
@@ -43,6 +38,17 @@ func TestPack(t *testing.T) {
 		content, _ := io.ReadAll(io.NewSectionReader(r, 0, int64(r.FileSize)))
 		got = append(got, fmt.Sprintf("%s %o %s", r.Name, r.Mode>>12, content))
 	}
+	return got
+}
+
+func TestPack(t *testing.T) {
+	dir := sampleTree(t)
+	files := []File{{dir, "/srv/www"}, {filepath.Join(dir, "sub/link"), "/srv/www/sub/b"}}
+	data, err := Pack(files)
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := list(t, data)
 	want := []string{"srv 4 ", "srv/www 4 ", "srv/www/a 10 one", "srv/www/sub 4 ", "srv/www/sub/b 10 one", "srv/www/sub/link 12 ../a"}
 	if !slices.Equal(got, want) {
 		t.Errorf("got %q\nwant %q", got, want)
@@ -66,21 +72,6 @@ func TestPackRefuses(t *testing.T) {
 	} {
 		if _, err := Pack(files); err == nil {
 			t.Errorf("%s: no error", name)
-		}
-	}
-}
-
-func TestCheckFindsEveryCut(t *testing.T) {
-	data, err := Pack([]File{{sampleTree(t), "/"}})
-	if err != nil {
-		t.Fatal(err)
-	}
-	if err := Check(data); err != nil {
-		t.Fatal(err)
-	}
-	for size := range bytes.Index(data, []byte(cpio.Trailer)) + len(cpio.Trailer) {
-		if Check(data[:size]) == nil {
-			t.Fatalf("the first %d of %d bytes pass", size, len(data))
 		}
 	}
 }

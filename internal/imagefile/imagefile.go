@@ -208,34 +208,44 @@ func writeAtomically(path string, data []byte) error {
 // Arch returns the architecture of an image, once it has seen that the image is
 // whole and that this Yolk can talk to it.
 func Arch(path string) (string, error) {
+	arch, _, err := inspect(path)
+	return arch, err
+}
+
+// Version returns the version of package wire that an image speaks.
+func Version(path string) (int, error) {
+	_, version, err := inspect(path)
+	return version, err
+}
+
+func inspect(path string) (arch string, version int, err error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return "", err
+		return "", 0, err
 	}
 	defer f.Close()
 	info, err := f.Stat()
 	if err != nil {
-		return "", err
+		return "", 0, err
 	}
-	arch, err := readTrailer(f, info.Size())
-	if err != nil {
-		return "", fmt.Errorf("%s %w: make it with yolk build", path, err)
+	if arch, version, err = readTrailer(f, info.Size()); err != nil {
+		return "", 0, fmt.Errorf("%s %w: make it with yolk build", path, err)
 	}
-	return arch, nil
+	return arch, version, nil
 }
 
-func readTrailer(image io.ReaderAt, size int64) (arch string, err error) {
+func readTrailer(image io.ReaderAt, size int64) (arch string, version int, err error) {
 	var end trailer
 	last := io.NewSectionReader(image, max(0, size-int64(trailerSize)), int64(trailerSize))
 	if binary.Read(last, binary.LittleEndian, &end) != nil || end.Magic != trailerMagic || end.Size != uint64(size) {
-		return "", errors.New("is not a Yolk image, or is truncated")
+		return "", 0, errors.New("is not a Yolk image, or is truncated")
 	}
 	for arch, t := range targets {
-		if uint32(t.machine) == end.Machine && end.Version == wire.Version {
-			return arch, nil
+		if uint32(t.machine) == end.Machine && end.Version >= 1 && end.Version <= wire.Version {
+			return arch, int(end.Version), nil
 		}
 	}
-	return "", errors.New("was built by another version of Yolk")
+	return "", 0, errors.New("was built by another version of Yolk")
 }
 
 // ExtractELF writes the part of an image that a debugger can read.

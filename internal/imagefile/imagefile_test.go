@@ -33,7 +33,7 @@ func TestImageIsRecognisedOnlyWhole(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if arch, err := readTrailer(bytes.NewReader(image), int64(len(image))); arch != want {
+		if arch, _, err := readTrailer(bytes.NewReader(image), int64(len(image))); arch != want {
 			t.Errorf("got %q, %v; want %s", arch, err, want)
 		}
 		if _, err := elf.NewFile(bytes.NewReader(image[target.elfOffset:])); err != nil {
@@ -41,13 +41,13 @@ func TestImageIsRecognisedOnlyWhole(t *testing.T) {
 		}
 		for cut := 1; cut <= len(image); cut++ {
 			for _, part := range [][]byte{image[cut:], image[:len(image)-cut]} {
-				if _, err := readTrailer(bytes.NewReader(part), int64(len(part))); err == nil {
+				if _, _, err := readTrailer(bytes.NewReader(part), int64(len(part))); err == nil {
 					t.Fatalf("%s: an image passes without %d of its bytes", want, cut)
 				}
 			}
 		}
 		image[len(image)-trailerSize+8]++
-		if _, err := readTrailer(bytes.NewReader(image), int64(len(image))); err == nil || !strings.Contains(err.Error(), "version") {
+		if _, _, err := readTrailer(bytes.NewReader(image), int64(len(image))); err == nil || !strings.Contains(err.Error(), "version") {
 			t.Errorf("%s: an image of another version gives %v", want, err)
 		}
 	}
@@ -94,7 +94,7 @@ func FuzzImage(f *testing.F) {
 	f.Fuzz(func(t *testing.T, file []byte) {
 		readTrailer(bytes.NewReader(file), int64(len(file)))
 		if image, err := convert(bytes.Clone(file)); err == nil {
-			if _, err := readTrailer(bytes.NewReader(image), int64(len(image))); err != nil {
+			if _, _, err := readTrailer(bytes.NewReader(image), int64(len(image))); err != nil {
 				t.Error(err)
 			}
 		}

@@ -8,6 +8,12 @@
 //
 // A write goes to the device before it returns; nothing is buffered here. So
 // the program's output and the runtime's stay in order, and a crash loses none.
+// Each output has a window of bytes that the host has promised to hold, so one
+// that nobody reads stops its own writers and not the port.
+//
+// A terminal is the host's: its ioctls are passed on, and the host's kernel
+// echoes and edits lines. A line discipline here would need the host's terminal
+// raw for every program, and would read input that the program never asked for.
 //
 // This package is not part of Yolk's API, and may change in any release.
 package console

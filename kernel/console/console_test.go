@@ -65,3 +65,38 @@ func TestOutputIsOneWay(t *testing.T) {
 		t.Errorf("wrote %q, read gave %v, mode %o", &written, err, stat.Mode)
 	}
 }
+
+func TestOutputKeepsToItsWindow(t *testing.T) {
+	const window = 4 * atomicWrite
+	var flushes [][]byte
+	sent := map[wire.Kind]int{}
+	s := newSession(func(kind wire.Kind, payload []byte) bool {
+		if sent[kind] += len(payload); kind == wire.Flush {
+			flushes = append(flushes, payload)
+		}
+		return true
+	}, window, "")
+	stdout, data := &s.outputs[wire.StdoutStream], make([]byte, 2*window)
+	stdout.Write(data[:window-1])
+	if n, err := stdout.Write(data[:2]); n != 0 || err != unix.EAGAIN || stdout.Ready() != 0 || sent[wire.Stdout] != window-1 {
+		t.Fatalf("a small write to a full window gave %d, %v", n, err)
+	}
+	if n, err := s.outputs[wire.StderrStream].Write(data[:2]); n != 2 {
+		t.Errorf("standard error is held up too: %v", err)
+	}
+	for _, flush := range flushes {
+		s.receive(wire.Flushed, flush)
+	}
+	if n, _ := stdout.Write(data); n < window*3/4 || n > window {
+		t.Errorf("after the host's answers there was room for %d bytes", n)
+	}
+}
+
+func TestEndOfATerminalsInputEndsOneRead(t *testing.T) {
+	in, p := &input{ask: func() {}, resumes: true}, make([]byte, 1)
+	in.supply(nil)
+	n, err := in.Read(p)
+	if _, next := in.Read(p); n != 0 || err != nil || next != unix.EAGAIN {
+		t.Errorf("the reads gave %d, %v and then %v", n, err, next)
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"runtime/goos"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -14,10 +15,8 @@ import (
 	"github.com/yolk-go/yolk/internal/wire"
 	"github.com/yolk-go/yolk/kernel/boot"
 	"github.com/yolk-go/yolk/kernel/devices"
-	"github.com/yolk-go/yolk/kernel/file"
 	"github.com/yolk-go/yolk/kernel/port"
 	"github.com/yolk-go/yolk/kernel/trap"
-	"golang.org/x/sys/unix"
 )
 
 // Start makes the console descriptors 0, 1 and 2, and under yolk run also the
@@ -31,15 +30,12 @@ func Start() {
 	}
 }
 
-const (
-	// maxPayload keeps short the time for which a frame holds interrupts off.
-	maxPayload = virtio.MaxConsoleWrite/2 - wire.FrameHeaderSize
-	// announceTimeout ends the wait for a port that the host never attached.
-	announceTimeout = 30 * time.Second
-)
+// announceTimeout ends the wait for a port that the host never attached.
+const announceTimeout = 30 * time.Second
 
 var host struct {
-	port *virtio.Console
+	port    *virtio.Console
+	session *session
 
 	// owner is 1 + the core that is writing to port, or 0. It is held only in
 	// interrupt context, where no holder is preempted or frozen, so that a
@@ -62,38 +58,43 @@ func startHosted() (err error) {
 	if host.port, err = virtio.OpenConsole(ctx, found[0], wire.ConsolePort); err != nil {
 		return err
 	}
-	stdin := &input{stream: newStream(unix.S_IFIFO), ask: func() { send(wire.WantStdin, nil) }}
-	file.SetStandard(stdin, hostedOutput(wire.Stdout), hostedOutput(wire.Stderr))
+	option, _ := boot.Option(wire.OptionWindow)
+	window, _ := strconv.Atoi(option)
+	terminals, _ := boot.Option(wire.OptionTerminal)
+	host.session = newSession(send, window, terminals)
+	host.session.install()
 	port.Write, port.Exit = writeNow, exitNow
-	go listen(stdin)
+	go listen(host.session)
 	return nil
 }
 
 // listen serves the host's frames for as long as the machine runs.
-func listen(stdin *input) {
+func listen(s *session) {
 	err := readFrames(host.port, func(kind wire.Kind, payload []byte) {
-		switch {
-		case kind == wire.Stdin:
-			stdin.supply(payload)
-		case kind == wire.Signal && len(payload) == 1:
+		if kind == wire.Signal && len(payload) == 1 {
 			goos.Signal(int(payload[0]))
+		} else {
+			s.receive(kind, payload)
 		}
 	})
 	println("yolk: lost the host:", err.Error())
 	goos.Exit(1, 0)
 }
 
-func hostedOutput(kind wire.Kind) *output {
-	return &output{newStream(unix.S_IFIFO), func(p []byte) (done int, err error) {
-		for done < len(p) {
-			n := min(len(p)-done, maxPayload)
-			if !send(kind, p[done:done+n]) {
-				return done, unix.EIO
-			}
-			done += n
-		}
-		return done, nil
-	}}
+// ReportUnsupported tells the host, if there is one, the name of a call or option
+// that the program was refused.
+func ReportUnsupported(name string) {
+	if host.port != nil {
+		send(wire.Unsupported, []byte(name))
+	}
+}
+
+// HostTime returns the host's wall clock, if there is a host that can be asked.
+func HostTime() (unixNanos int64, ok bool) {
+	if host.session == nil {
+		return 0, false
+	}
+	return host.session.time()
 }
 
 // send sends a frame from a goroutine, which parks while the ring is full. It

@@ -22,8 +22,14 @@ func (stream) Write([]byte) (int, error)    { return 0, unix.EBADF }
 func (stream) Close() error                 { return nil }
 func (s stream) Stat() (unix.Stat_t, error) { return file.Anonymous(s.mode, s.inode), nil }
 
-// An output is standard output or error. Like a file on a slow disk, it always
-// counts as ready, and a write parks until the host has room.
+// watchers are those of every stream. One queue serves them all, because a
+// terminal is an input and an output at once.
+var watchers file.Queue
+
+func (stream) Queue() *file.Queue { return &watchers }
+
+// An output is the serial port's. Like a file on a slow disk, it always counts
+// as ready, and a write parks until the port has room.
 type output struct {
 	stream
 	write func(p []byte) (int, error)
@@ -36,8 +42,9 @@ func (o *output) Write(p []byte) (int, error) { return o.write(p) }
 type input struct {
 	stream
 	// ask runs on its own goroutine, and leads to one call of supply.
-	ask   func()
-	queue file.Queue
+	ask func()
+	// resumes is set for a terminal, where the end of input ends only one read.
+	resumes bool
 
 	mu     sync.Mutex
 	unread []byte
@@ -45,7 +52,8 @@ type input struct {
 	ended  bool
 }
 
-func (in *input) Queue() *file.Queue { return &in.queue }
+// ReadsOnDemand makes an input a [file.OnDemand].
+func (*input) ReadsOnDemand() {}
 
 func (in *input) Read(p []byte) (int, error) {
 	in.mu.Lock()
@@ -55,6 +63,9 @@ func (in *input) Read(p []byte) (int, error) {
 	}
 	n := copy(p, in.unread)
 	in.unread = in.unread[n:]
+	if in.resumes && n == 0 && len(p) > 0 {
+		in.ended = false
+	}
 	return n, nil
 }
 
@@ -67,7 +78,7 @@ func (in *input) Ready() file.Events {
 // ready asks for more if there is nothing to read. The caller holds mu.
 func (in *input) ready() file.Events {
 	switch {
-	case len(in.unread) > 0:
+	case len(in.unread) > 0 || in.ended && in.resumes:
 		return file.Readable
 	case in.ended:
 		return file.Readable | file.HungUp
@@ -84,5 +95,12 @@ func (in *input) supply(b []byte) {
 	defer in.mu.Unlock()
 	in.unread = append(in.unread, b...)
 	in.asked, in.ended = false, in.ended || len(b) == 0
-	in.queue.Notify(in.ready())
+	watchers.Notify(in.ready())
+}
+
+// discard drops what has come and has not been read.
+func (in *input) discard() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.unread, in.ended = nil, false
 }
