@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/yolk-go/yolk/internal/image"
+	"golang.org/x/term"
 )
 
 // slowBuild is how long a build runs before a user at a terminal is told why.
@@ -53,7 +54,11 @@ var majorVersion = regexp.MustCompile(`/v[2-9]\d*$`)
 
 // programName returns a name for the program's executable.
 func programName(program []string) string {
-	name := strings.TrimSuffix(program[0], "/...")
+	name := program[0]
+	if hasVersion(name) {
+		name, _, _ = strings.Cut(name, "@")
+	}
+	name = strings.TrimSuffix(name, "/...")
 	if isDirectory(name) {
 		name, _ = filepath.Abs(name)
 	}
@@ -79,12 +84,23 @@ func (o *options) build(ctx context.Context, program []string, output string) er
 	}
 	config.Output = output
 	defer time.AfterFunc(slowBuild, func() { o.explainDelay(programName(program)) }).Stop()
+	if hasVersion(program[0]) {
+		if config.Dir, err = os.MkdirTemp("", "yolk-module-"); err != nil {
+			return err
+		}
+		defer os.RemoveAll(config.Dir)
+		if err := requireVersion(ctx, &config); err != nil {
+			return err
+		}
+	}
 	return image.Build(ctx, config)
 }
 
 // explainDelay tells a user at a terminal what takes so long.
 func (o *options) explainDelay(what string) {
-	if info, err := os.Stderr.Stat(); err == nil && info.Mode()&os.ModeCharDevice != 0 {
+	if isTerminal(os.Stderr) {
 		fmt.Fprintf(os.Stderr, "yolk: building %s for %s; the first build also compiles the kernel and the standard library\n", what, o.arch())
 	}
 }
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }

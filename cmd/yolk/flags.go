@@ -7,6 +7,7 @@ import (
 	"io"
 	"path"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/yolk-go/yolk/internal/archive"
@@ -18,6 +19,8 @@ type options struct {
 	files   []archive.File
 	goFlags []string
 	machine qemu.Config
+
+	fileEnv, flagEnv []string // from -env-file and from -e
 }
 
 // The go command's build flags, which pass through. A switch takes no value.
@@ -55,13 +58,22 @@ func (o *options) addMachineFlags(set *flag.FlagSet) {
 	set.StringVar(&m.IP, "ip", "", "")
 	set.Func("port", "", appending(&m.Ports, parsePort))
 	set.Func("volume", "", appending(&m.Volumes, parseVolume))
-	set.Func("e", "", appending(&m.Env, func(s string) (string, error) { return s, nil }))
+	set.Func("disk", "", appending(&m.Disks, parseDisk))
+	set.Func("e", "", appending(&o.flagEnv, func(s string) (string, error) { return s, nil }))
+	set.Func("env-file", "", func(name string) error {
+		settings, err := readEnvFile(name)
+		o.fileEnv = append(o.fileEnv, settings...)
+		return err
+	})
 	set.Func("initrd", "", setting(&m.Initrd, filepath.Abs))
 	set.Func("slice", "", setting(&m.Slice, parseDuration))
 	set.Func("gdb", "", setting(&m.GDBPort, parseCount))
 	set.BoolVar(&m.Strace, "strace", false, "")
 	set.BoolVar(&m.Verbose, "verbose", false, "")
 }
+
+// env returns the program's environment. -e overrides -env-file, in any order.
+func (o *options) env() []string { return resolveEnv(slices.Concat(o.fileEnv, o.flagEnv)) }
 
 // addGoFlags adds the go build flags whose names the verb has not taken.
 func (o *options) addGoFlags(set *flag.FlagSet) {

@@ -39,7 +39,10 @@ func TestParsePort(t *testing.T) {
 		"0:80/tcp":          {Guest: 80},
 		"localhost:1:2":     {Host: 1, Guest: 2},
 		"0.0.0.0:53:54/udp": {Addr: "0.0.0.0", Host: 53, Guest: 54, UDP: true},
-	}, "", "80", "80:", "80:0", "65536:80", "-1:80", "80:80/sctp", "80:80,restrict=off")
+		"8080":              {Host: 8080, Guest: 8080},
+		"53/udp":            {Host: 53, Guest: 53, UDP: true},
+		"0.0.0.0:80":        {Addr: "0.0.0.0", Host: 80, Guest: 80},
+	}, "", "0", ":80", "80:", "80:0", "65536:80", "-1:80", "80:80/sctp", "80:80,restrict=off")
 }
 
 func TestParseVolume(t *testing.T) {
@@ -48,6 +51,14 @@ func TestParseVolume(t *testing.T) {
 		"/a:/b:rw":       {Host: "/a", Guest: "/b"},
 		"/a:x, é:/b :ro": {Host: "/a:x, é", Guest: "/b ", ReadOnly: true},
 	}, "", "/a", "/a:b", ":/b", "/a:/b:readonly")
+}
+
+func TestParseDisk(t *testing.T) {
+	checkParser(t, parseDisk, map[string]qemu.Disk{
+		"/a:/b":        {File: "/a", Guest: "/b"},
+		"/a:x:/b:ro":   {File: "/a:x", Guest: "/b", ReadOnly: true},
+		"/a:/b:format": {File: "/a", Guest: "/b", Format: true},
+	}, "", "/a", "/a:b", "/a:/b:new")
 }
 
 func TestParseFile(t *testing.T) {

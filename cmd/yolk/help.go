@@ -33,7 +33,7 @@ Usage:
   yolk help [COMMAND]
 
 Examples:
-  yolk run -p 8080:8080 .           boot this directory's server
+  yolk run -p 8080 .                boot this directory's server
   yolk build -arch arm64 -o app.img make an image of it
   yolk test ./...                   run each package's tests in a machine
 `
@@ -41,7 +41,7 @@ Examples:
 const buildHelp = `Usage: yolk build [build flags] [-o FILE] [PACKAGE]
 
 Build makes an image of a main package, or of a list of Go files. The default
-package is the one in this directory.
+package is the one in this directory. PACKAGE@VERSION is fetched, as by go run.
 
   -o FILE               the image to write (default: the package's name + .img)
 `
@@ -67,13 +67,13 @@ Run boots an image in QEMU, building it first if given a package. Arguments,
 standard streams, signals and the exit status are the program's. A second
 SIGINT or SIGTERM stops the machine.
 
-  -p, -v                short for -port and -volume
+  -m, -p, -v            short for -mem, -port and -volume
   -timeout D            stop the machine after D, and exit with status 124
   -n                    print the QEMU command and exit
 `
 
 const machineFlagsHelp = `
-Machine flags (-port, -volume and -e may be repeated):
+Machine flags (-port, -volume, -disk, -e and -env-file may be repeated):
   -cpus N               cores (default 1)
   -mem SIZE             RAM, such as 64M or 1.5G (default 256M; 1G for test)
   -machine NAME         microvm (default), q35 or pc on amd64, virt on arm64
@@ -84,13 +84,18 @@ Machine flags (-port, -volume and -e may be repeated):
   -net MODE             user (default for run), isolated (default for test: only
                         forwarded ports), none, or tap:NAME
   -ip ADDRESS           a static address in place of DHCP
-  -port [ADDR:]HOST:GUEST[/udp]
-                        forward a port; ADDR is 127.0.0.1 unless given, and a
-                        HOST of 0 picks a free port
+  -port [ADDR:][HOST:]GUEST[/udp]
+                        forward a port; ADDR is 127.0.0.1 and HOST is GUEST
+                        unless given, and a HOST of 0 picks a free port
   -volume HOSTDIR:GUESTDIR[:ro]
                         share a directory of the host
-  -e KEY=VALUE          set an environment variable
-  -initrd FILE          unpack a newc cpio archive into the guest's root
+  -disk FILE:GUESTDIR[:ro|:format]
+                        attach a raw disk file and mount its ext4 file system;
+                        :format makes one if the disk is blank
+  -e KEY[=VALUE]        set an environment variable, or pass on the host's
+  -env-file FILE        set the variables of a .env file; -e overrides them
+  -initrd FILE          unpack a tar or newc cpio archive into the guest's root;
+                        it may be compressed with gzip or zstd
   -slice D              the scheduler's time slice, 100us or more
   -strace               print each system call and its result
   -verbose              print a timeline of the boot
@@ -102,6 +107,7 @@ Examples:
   yolk run . -name world
   yolk run -cpus 4 -mem 1G -p 8080:80 ./cmd/server
   yolk run -v data:/data -e DB=/data/app.db server.img
+  yolk run -p 4222 github.com/nats-io/nats-server/v2@latest
 `
 
 const testHelp = `Usage: yolk test [build flags] [machine flags] [go test flags] [PACKAGE...]

@@ -82,8 +82,13 @@ func exit(err error) {
 	if tool, ok := err.(*exec.ExitError); ok && tool.Exited() {
 		os.Exit(tool.ExitCode()) // go has said why
 	}
+	f, ok := errors.AsType[failure](err)
+	if f.status == statusTimeout {
+		// The reason may be that nobody reads standard error.
+		time.AfterFunc(time.Second, func() { os.Exit(f.status) })
+	}
 	fmt.Fprintln(os.Stderr, "yolk:", err)
-	if f, ok := errors.AsType[failure](err); ok {
+	if ok {
 		os.Exit(f.status)
 	}
 	os.Exit(statusFailed)

@@ -24,6 +24,7 @@ func run(args []string) error {
 	o.addMachineFlags(set)
 	set.Var(set.Lookup("port").Value, "p", "")
 	set.Var(set.Lookup("volume").Value, "v", "")
+	set.Var(set.Lookup("mem").Value, "m", "")
 	set.Func("timeout", "", setting(&timeout, parseDuration))
 	dryRun := set.Bool("n", false, "")
 	o.addGoFlags(set)
@@ -35,6 +36,7 @@ func run(args []string) error {
 	}
 
 	m := &o.machine
+	m.Env, m.Terminal = o.env(), true
 	var program []string // to build, if an image was not given
 	if isImage(set.Arg(0)) {
 		if len(o.goFlags) > 0 || len(o.files) > 0 {
@@ -91,7 +93,8 @@ func boot(m qemu.Config, timeout time.Duration, scratch string) error {
 			stop(failure{statusTimeout, fmt.Errorf("timed out: stopped the machine after %v", timeout)})
 		}).Stop()
 	}
-	signals := notify(syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGUSR1, syscall.SIGUSR2)
+	signals := notify(syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGUSR1, syscall.SIGUSR2,
+		syscall.SIGWINCH, syscall.SIGCONT)
 	defer signal.Stop(signals)
 
 	guest, err := qemu.Start(ctx, m)
@@ -111,7 +114,11 @@ func boot(m qemu.Config, timeout time.Duration, scratch string) error {
 	}
 
 	err = guest.Wait()
-	if _, exited := errors.AsType[*qemu.ExitError](err); err != nil && !exited && ctx.Err() == nil {
+	exit, exited := errors.AsType[*qemu.ExitError](err)
+	if lacking := guest.Unsupported(); exited && exit.Signal == 0 && len(lacking) > 0 && isTerminal(os.Stderr) {
+		fmt.Fprintln(os.Stderr, "yolk: the program failed after asking for what Yolk does not support:", strings.Join(lacking, ", "))
+	}
+	if err != nil && !exited && ctx.Err() == nil {
 		return failure{statusMachine, err}
 	}
 	return err
@@ -146,6 +153,8 @@ func linuxSignal(s os.Signal) os.Signal {
 			return syscall.Signal(10)
 		case syscall.SIGUSR2:
 			return syscall.Signal(12)
+		case syscall.SIGCONT:
+			return syscall.Signal(18)
 		}
 	}
 	return s

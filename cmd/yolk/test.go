@@ -99,7 +99,7 @@ func test(args []string) error {
 	if err != nil {
 		return err
 	}
-	c.machine.Arch = c.arch()
+	c.machine.Arch, c.machine.Env = c.arch(), c.env()
 	trial := c.machine
 	trial.Image = "test"
 	if _, err := trial.Command(); err != nil {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -44,15 +45,15 @@ func parseDuration(s string) (time.Duration, error) {
 	return d, nil
 }
 
-var portPattern = regexp.MustCompile(`^(?:(.+):)?(\d+):(\d+)(?:/(tcp|udp))?$`)
+var portPattern = regexp.MustCompile(`^(?:([^-].*?):)??(?:(\d+):)?(\d+)(?:/(tcp|udp))?$`)
 
-// parsePort parses [ADDR:]HOST:GUEST[/udp].
+// parsePort parses [ADDR:][HOST:]GUEST[/udp].
 func parsePort(s string) (qemu.Port, error) {
 	match := portPattern.FindStringSubmatch(s)
 	if match == nil {
-		return qemu.Port{}, errors.New("use [ADDR:]HOST:GUEST[/udp], such as 8080:80")
+		return qemu.Port{}, errors.New("use [ADDR:][HOST:]GUEST[/udp], such as 8080 or 8080:80")
 	}
-	host, hostErr := strconv.ParseUint(match[2], 10, 16)
+	host, hostErr := strconv.ParseUint(cmp.Or(match[2], match[3]), 10, 16)
 	guest, guestErr := strconv.ParseUint(match[3], 10, 16)
 	if hostErr != nil || guestErr != nil || guest == 0 {
 		return qemu.Port{}, errors.New("use ports from 1 to 65535")
@@ -75,6 +76,18 @@ func parseVolume(s string) (qemu.Volume, error) {
 	}
 	host, err := filepath.Abs(match[1])
 	return qemu.Volume{Host: host, Guest: match[2], ReadOnly: match[3] == "ro"}, err
+}
+
+var diskPattern = regexp.MustCompile(`(?s)^(.+):(/[^:]*)(?::(ro|rw|format))?$`)
+
+// parseDisk parses FILE:GUESTDIR[:ro|:format].
+func parseDisk(s string) (qemu.Disk, error) {
+	match := diskPattern.FindStringSubmatch(s)
+	if match == nil {
+		return qemu.Disk{}, errors.New("use FILE:GUESTDIR[:ro|:format] with an absolute GUESTDIR, such as data.disk:/data")
+	}
+	file, err := filepath.Abs(match[1])
+	return qemu.Disk{File: file, Guest: match[2], ReadOnly: match[3] == "ro", Format: match[3] == "format"}, err
 }
 
 // chdir carries out go's -C flag, which applies to the flags after it too.

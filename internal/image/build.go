@@ -100,10 +100,15 @@ func Prepare(ctx context.Context, c Config, forTest bool) (_ *Toolchain, err err
 		return nil, cmp.Or(t.BlameCgo(ctx), err)
 	}
 
+	if !forTest {
+		if mainDir, overlay, err = t.leaveModuleCache(ctx, mainDir, overlay); err != nil {
+			return nil, err
+		}
+	}
 	imports.hasFiles = len(c.Archive) > 0
 
 	// The import goes in a package that the program has and the kernel has not.
-	importer, name := filepath.Join(mainDir, importerFile), "main"
+	importer, name, constraint := filepath.Join(mainDir, importerFile), "main", ""
 	switch {
 	case forTest:
 		importer, name = filepath.Join(t.Root.Dir, "src/testing/internal/testdeps", importerFile), "testdeps"
@@ -113,10 +118,11 @@ func Prepare(ctx context.Context, c Config, forTest bool) (_ *Toolchain, err err
 		// The go command wants all files named by the same directory.
 		dir, _ := filepath.Split(t.Packages[0])
 		t.Packages = append(t.Packages, dir+importerFile)
+		constraint = "//go:build ignore\n\n" // the directory may hold another package
 	}
 	linkDir := filepath.Join(t.Root.Dir, "src", goroot.LinkPackage)
 	return t, t.writeOverlay(overlay, map[string][]byte{
-		importer:                            fmt.Appendf(nil, "package %s\n\nimport _ %q\n", name, goroot.LinkPackage),
+		importer:                            fmt.Appendf(nil, "%spackage %s\n\nimport _ %q\n", constraint, name, goroot.LinkPackage),
 		filepath.Join(linkDir, "link.go"):   linkSource(t.Root, imports),
 		filepath.Join(linkDir, archiveFile): c.Archive,
 	})

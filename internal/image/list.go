@@ -18,11 +18,15 @@ type listed struct {
 	ImportPath, Name, Dir            string
 	Standard, DepOnly                bool
 	GoFiles, CgoFiles, Imports, Deps []string
+	Module                           *struct {
+		Path, Version, Dir string
+		Main               bool
+	}
 }
 
 // list runs go list with the build's flags, and with env added to its own.
 func (t *Toolchain) list(ctx context.Context, env []string, args ...string) ([]listed, error) {
-	cmd := t.Command(ctx, "list", append([]string{"-json=ImportPath,Name,Dir,Standard,DepOnly,GoFiles,CgoFiles,Imports,Deps"}, args...)...)
+	cmd := t.Command(ctx, "list", append([]string{"-json=ImportPath,Name,Dir,Standard,DepOnly,GoFiles,CgoFiles,Imports,Deps,Module"}, args...)...)
 	cmd.Args = slices.DeleteFunc(cmd.Args, func(arg string) bool { return arg == "-json=true" })
 	cmd.Env = append(cmd.Env, env...)
 	out, err := cmd.Output()
@@ -91,6 +95,10 @@ func (t *Toolchain) expandStandard(ctx context.Context) error {
 	}
 	var expanded []string
 	for _, pattern := range t.Packages {
+		if path, ok := t.overlaid(dir, pattern); ok {
+			expanded = append(expanded, path)
+			continue
+		}
 		first, _, _ := strings.Cut(strings.TrimSuffix(pattern, "..."), "/")
 		_, err := os.Stat(filepath.Join(t.Root.Stock, "src", first))
 		walks := strings.Contains(pattern, "...") && err == nil && !strings.HasPrefix(first, ".")
@@ -114,6 +122,16 @@ func (t *Toolchain) expandStandard(ctx context.Context) error {
 		t.dir = filepath.Join(t.Root.Dir, "src") // or the stock library would be the main module
 	}
 	return nil
+}
+
+// overlaid returns the overlay's path for a file or directory in the stock
+// GOROOT/src. To go, which is given the overlay, the stock one is in no module.
+func (t *Toolchain) overlaid(dir, pattern string) (path string, ok bool) {
+	if strings.HasPrefix(pattern, ".") || strings.HasSuffix(pattern, ".go") && !filepath.IsAbs(pattern) {
+		pattern = filepath.Join(dir, pattern)
+	}
+	below, ok := strings.CutPrefix(pattern, filepath.Join(t.Root.Stock, "src")+"/")
+	return filepath.Join(t.Root.Dir, "src", below), ok && !strings.Contains(below, "...")
 }
 
 // BlameCgo explains a failure if the program has a package that needs cgo: one

@@ -6,6 +6,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -70,6 +71,21 @@ func TestFilesInitrdAndVolumes(t *testing.T) {
 			t.Errorf("got %q; want %q", got, want)
 		}
 	})
+}
+
+func TestFlagsAsUsersTypeThem(t *testing.T) {
+	dir := writeTree(t, t.TempDir(), map[string]string{"etc/a": "from tar", ".env": "\ufeffexport A='file'\r\nB=file\r\n"})
+	if err := os.Link(dir+"/etc/a", dir+"/etc/b"); err != nil {
+		t.Fatal(err)
+	}
+	succeed(t, in(dir, exec.Command("tar", "-czf", "files.tgz", "etc")))
+	image := harness.Image(t, anyArch, processGuest)
+	if got := succeed(t, in(dir, yolkRun(t, "-initrd", "files.tgz", image, "cat", "/etc/a", "/etc/b"))); got != "from tarfrom tar" {
+		t.Errorf("the files hold %q", got)
+	}
+	cmd := in(dir, yolkRun(t, "-m", "64m", "-p", fmt.Sprint(freePort(t)), "-e", "B", "-env-file", ".env", image, "echo", "0"))
+	cmd.Env = append(cmd.Environ(), "B=host")
+	wantText(t, finish(t, cmd).String(), "status 0 ", `["A=file" "B=host" "HOME=/root"]`)
 }
 
 func TestParallelRunsKeepApart(t *testing.T) {

@@ -1,6 +1,8 @@
 package command
 
 import (
+	"os"
+	"os/exec"
 	"syscall"
 	"testing"
 	"time"
@@ -76,4 +78,40 @@ func TestSecondSignalStopsTheMachine(t *testing.T) {
 func TestTimeout(t *testing.T) {
 	r := finish(t, yolkRun(t, "-timeout", "500ms", harness.Image(t, anyArch, processGuest), "sleep"))
 	wantText(t, r.String(), "status 124 ", "timed out")
+}
+
+// unreadPipe returns the writing end of a pipe that nobody reads.
+func unreadPipe(t *testing.T) *os.File {
+	r, w, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { r.Close(); w.Close() })
+	return w
+}
+
+func TestUnreadOutputHoldsUpOnlyItsWriters(t *testing.T) {
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		for _, s := range []syscall.Signal{syscall.SIGTERM, syscall.SIGINT} {
+			cmd := yolkRun(t, harness.Image(t, arch, processGuest), "flood")
+			// The job's output is yolk's standard error.
+			cmd = exec.Command("sh", append([]string{"-c", `exec "$@" 2>&1 >&3`, "sh"}, cmd.Args...)...)
+			cmd.ExtraFiles = []*os.File{unreadPipe(t)}
+			j := start(t, cmd)
+			j.await("held up")
+			j.signal(s)
+			if r := j.wait(); r.Signal != s || r.Stdout != "" {
+				t.Errorf("after %v: %v", s, r)
+			}
+		}
+	})
+}
+
+func TestTimeoutWithNoReaderAtAll(t *testing.T) {
+	cmd, full := yolkRun(t, "-timeout", "1s", harness.Image(t, anyArch, processGuest), "flood"), unreadPipe(t)
+	go full.Write(make([]byte, 1<<20))
+	cmd.Stdout, cmd.Stderr = full, full
+	if err := cmd.Run(); cmd.ProcessState.ExitCode() != 124 {
+		t.Error(err)
+	}
 }

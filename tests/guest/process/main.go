@@ -3,6 +3,7 @@
 package main
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"log"
@@ -10,6 +11,7 @@ import (
 	"os/signal"
 	"runtime"
 	"strconv"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
@@ -35,10 +37,33 @@ func main() {
 		for s := range catch() {
 			fmt.Printf("got %v\n", s)
 		}
+	case "flood":
+		flood()
+	case "terminal":
+		useTerminal()
+	case "unsupported":
+		syscall.Chroot("/")
+		os.Exit(must(strconv.Atoi(args[0])))
 	case "sleep":
 		fmt.Println("ready")
 		time.Sleep(time.Hour)
 	}
+}
+
+// flood writes to standard output until it is held up, and says so on standard error.
+func flood() {
+	var writes atomic.Int64
+	go func() {
+		for block := make([]byte, 1000); ; writes.Add(1) {
+			must(os.Stdout.Write(block))
+		}
+	}()
+	for last := int64(0); last < 128 || last != writes.Load(); time.Sleep(200 * time.Millisecond) {
+		last = writes.Load()
+	}
+	os.Stderr.Write(bytes.Repeat([]byte("more than a window\n"), 20_000))
+	println("held up")
+	time.Sleep(time.Hour)
 }
 
 func catch() <-chan os.Signal {
