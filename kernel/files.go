@@ -11,10 +11,10 @@ import (
 
 	"github.com/yolk-go/yolk/drivers/virtio"
 	"github.com/yolk-go/yolk/internal/wire"
-	"github.com/yolk-go/yolk/kernel/boot"
 	"github.com/yolk-go/yolk/kernel/devices"
 	"github.com/yolk-go/yolk/kernel/fs"
 	"github.com/yolk-go/yolk/kernel/fs/volume"
+	"github.com/yolk-go/yolk/kernel/platform"
 )
 
 // startFiles lays out the files that the program starts with: the image's, the
@@ -23,9 +23,9 @@ func startFiles(archive string, memory uintptr) {
 	fs.Capacity = int64(memory / 2)
 	fs.Executable = path.Join("/", os.Args[0])
 	unpack("image's archive", unsafe.Slice(unsafe.StringData(archive), len(archive)))
-	unpack("initrd", boot.Initrd())
-	mountAll(volumeMounts(boot.Options(wire.OptionVolume)))
-	if name, ok := boot.Option(wire.OptionDir); ok {
+	unpack("initrd", platform.Initrd())
+	mountAll(volumeMounts(platform.Options(wire.OptionVolume)))
+	if name, ok := platform.Option(wire.OptionDir); ok {
 		dir, err := fs.Root().MakeAll(name)
 		if err != nil {
 			fail("cannot start in %s: %v", name, err)

@@ -6,18 +6,24 @@
 // the kernel's packages have been initialised but not the program's. Start does
 // only what every program needs. The network, the entropy pool and the files
 // start when they are first used, so a program waits for nothing else.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package kernel
 
 import (
 	"fmt"
 	"runtime/goos"
+	"strings"
 	"time"
 
 	"github.com/yolk-go/yolk/internal/wire"
 	"github.com/yolk-go/yolk/kernel/boot"
+	"github.com/yolk-go/yolk/kernel/clock"
 	"github.com/yolk-go/yolk/kernel/console"
+	"github.com/yolk-go/yolk/kernel/date"
 	"github.com/yolk-go/yolk/kernel/entropy"
 	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/platform"
 	"github.com/yolk-go/yolk/kernel/power"
 	"github.com/yolk-go/yolk/kernel/syscalls"
 	"github.com/yolk-go/yolk/kernel/trap"
@@ -27,7 +33,8 @@ import (
 // archive is the cpio of the files that were built into the image.
 func Start(archive string) {
 	boot.Mark("runtime")
-	boot.Discover()
+	trap.Emulated = platform.Enabled(wire.OptionEmulated)
+	boot.Start()
 	memory := usableMemory()
 	goos.SetMachine(trap.Cores(), memory)
 	boot.Mark("cores")
@@ -36,6 +43,7 @@ func Start(archive string) {
 	syscalls.Unsupported = console.ReportUnsupported
 	boot.Mark("console")
 
+	dateSource := date.Start(console.HostTime)
 	setSlice()
 	syscalls.Random = entropy.Read
 	power.Start()
@@ -44,8 +52,9 @@ func Start(archive string) {
 	startFiles(archive, memory)
 	boot.Mark("files")
 
-	if boot.Enabled(wire.OptionVerbose) {
+	if platform.Enabled(wire.OptionVerbose) {
 		printTimeline()
+		report("using %s", strings.Join(append(trap.Hardware(), clock.Name(), dateSource), " "))
 	}
 }
 
@@ -58,7 +67,7 @@ func usableMemory() uintptr {
 
 func setSlice() {
 	const shortest = time.Duration(wire.MinSlice)
-	option, ok := boot.Option(wire.OptionSlice)
+	option, ok := platform.Option(wire.OptionSlice)
 	if !ok {
 		return
 	}

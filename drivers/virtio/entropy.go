@@ -46,3 +46,19 @@ func (e *Entropy) Fill(ctx context.Context, b []byte) error {
 	}
 	return nil
 }
+
+// Poll copies to b what the device has answered to the last Poll, returns how many
+// bytes that is, and asks for the next. It never waits.
+func (e *Entropy) Poll(b []byte) (n int) {
+	q := e.requests
+	if c, ok := q.take(); ok {
+		n = q.copyOut(b, c)
+		clear(q.bytes(c))
+		q.release(c)
+	}
+	if q.free == len(q.slots) {
+		q.post(nil, nil, min(len(b), entropyBufferSize))
+		q.notify()
+	}
+	return n
+}

@@ -149,12 +149,19 @@ func (m *mmio) listen(d *device) error {
 }
 
 // interrupt acknowledges before it looks at the rings, so that whatever it
-// misses raises the line again.
+// misses raises the line again. A cause that comes just before that keeps the line
+// raised, so on an edge-triggered one it looks until none is left.
 //
 //yolk:interrupt
 func (m *mmio) interrupt() {
-	if causes := m.read(mmioInterruptStatus); causes != 0 {
+	for range maxPolls {
+		causes := m.read(mmioInterruptStatus)
+		if causes == 0 {
+			return
+		}
 		m.write(mmioInterruptACK, causes)
-		m.device.interrupt(causes)
+		if m.device.interrupt(causes); !m.host.Edge {
+			return
+		}
 	}
 }

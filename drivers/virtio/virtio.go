@@ -59,6 +59,8 @@ type Host struct {
 	// Listen has handler called, in interrupt context, while the device
 	// asserts its interrupt line.
 	Listen func(handler func()) error
+	// Edge says that handler is called only as the line rises.
+	Edge bool
 }
 
 // A Transport is the way to one device. Pass it, once, to the Open function

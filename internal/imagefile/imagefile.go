@@ -23,7 +23,7 @@ import (
 type target struct {
 	machine   elf.Machine
 	linkFlags string
-	wrap      func(file []byte, parsed *elf.File) ([]byte, error)
+	wrap      func(file []byte, parsed *elf.File, end uint64) ([]byte, error)
 	elfOffset int // where the ELF file starts in the image
 }
 
@@ -82,11 +82,15 @@ func convert(file []byte) ([]byte, error) {
 	if parsed.Type != elf.ET_EXEC || parsed.Class != elf.ELFCLASS64 || parsed.Data != elf.ELFDATA2LSB {
 		return nil, errors.New("it is not a plain executable: leave out -buildmode")
 	}
+	loaded, err := loadedEnd(parsed)
+	if err != nil {
+		return nil, err
+	}
 	for _, t := range targets {
 		if t.machine != parsed.Machine {
 			continue
 		}
-		image, err := t.wrap(file, parsed)
+		image, err := t.wrap(file, parsed, loaded)
 		if err != nil {
 			return nil, err
 		}
@@ -100,7 +104,7 @@ func convert(file []byte) ([]byte, error) {
 // docs/misc/pvh.pandoc). It takes over the program header of Go's own notes,
 // which tools also find by their sections. A binary without a build ID has
 // none, and gives up the one that describes a Linux process's stack.
-func addPVHNote(file []byte, parsed *elf.File) ([]byte, error) {
+func addPVHNote(file []byte, parsed *elf.File, end uint64) ([]byte, error) {
 	const phys32Entry = 18
 	note := struct {
 		NameSize, Size, Type uint32
@@ -116,7 +120,7 @@ func addPVHNote(file []byte, parsed *elf.File) ([]byte, error) {
 		if p.Type == elf.PT_LOAD {
 			const sizeField = 40
 			entry := file[header.Phoff+uint64(i)*uint64(header.Phentsize):]
-			binary.LittleEndian.PutUint64(entry[sizeField:], loadedSize(p, parsed))
+			binary.LittleEndian.PutUint64(entry[sizeField:], min(p.Memsz, end-p.Vaddr))
 		}
 	}
 	for i, p := range parsed.Progs {
@@ -134,40 +138,34 @@ func addPVHNote(file []byte, parsed *elf.File) ([]byte, error) {
 	return nil, errors.New("it has no program header to spare for the PVH note")
 }
 
-// loadedSize is how much RAM the loader is to set aside for a segment. It leaves
-// out the end of the BSS, where the linker puts the largest variables: the kernel
-// gives those frames as they are used.
-func loadedSize(p *elf.Prog, parsed *elf.File) uint64 {
-	const smallVariables = 512 << 10
-	if bss := parsed.Section(".noptrbss"); bss != nil && bss.Addr-p.Vaddr < p.Memsz {
-		return min(p.Memsz, bss.Addr-p.Vaddr+smallVariables)
-	}
-	return p.Memsz
-}
-
 // addLinuxHeader puts a page in front that makes loaders take the file for a
 // Linux kernel (Linux, Documentation/arch/arm64/booting.rst). Only those get a
 // device tree and an initrd. The file is loaded as it is, which works because
 // Go lays it out as it lies in memory.
-func addLinuxHeader(file []byte, parsed *elf.File) ([]byte, error) {
+func addLinuxHeader(file []byte, parsed *elf.File, end uint64) ([]byte, error) {
 	size := uint64(len(file))
 	for _, p := range parsed.Progs {
 		if p.Type != elf.PT_LOAD {
 			continue
 		}
 		if p.Vaddr != armLinkAddress+p.Off {
-			return nil, errors.New("it is not linked where the machine loads it: leave -T and -R out of -ldflags")
+			return nil, errors.New("it is not linked where the kernel expects: leave -T and -R out of -ldflags")
 		}
-		size = max(size, p.Off+loadedSize(p, parsed))
+		size = max(size, p.Off+min(p.Memsz, end-p.Vaddr))
 	}
 	const (
 		start      = armLinkAddress - pageSize
 		branch     = 0x1400_0000
 		farthest   = 1 << 27
 		smallPages = 1 << 1
+		anywhere   = 1 << 3        // in RAM
+		largest    = 1<<30 - 4<<20 // the boot tables map one gigabyte
 	)
 	if parsed.Entry-start >= farthest {
 		return nil, errors.New("its entry point is out of reach")
+	}
+	if size > largest {
+		return nil, errors.New("it is larger than 1020 MiB: put its files on a disk or a volume")
 	}
 	page := make([]byte, pageSize, pageSize+len(file)+trailerSize)
 	_, err := binary.Encode(page, binary.LittleEndian, struct {
@@ -179,7 +177,7 @@ func addLinuxHeader(file []byte, parsed *elf.File) ([]byte, error) {
 		Code:   branch | uint32(parsed.Entry-start)/4,
 		Offset: start - armRAM,
 		Size:   pageSize + size + uint64(trailerSize),
-		Flags:  smallPages,
+		Flags:  smallPages | anywhere,
 		Magic:  [4]byte([]byte("ARM\x64")),
 	})
 	return append(page, file...), err

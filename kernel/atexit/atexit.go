@@ -2,6 +2,8 @@
 
 // Package atexit does what Linux would go on doing after a process had ended,
 // such as writing files back and sending what is left in sockets.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package atexit
 
 import (

@@ -1,29 +1,35 @@
 //go:build yolk
 
 // Package boot takes the machine from the loader's entry point to Go's runtime,
-// and then finds out what else is there.
+// and then starts the interrupt controller and the other cores.
 //
-// It works in two steps. Before the runtime there is no heap, so the first step
-// reads only what the runtime needs, with the small parsers of package handoff:
-// memory, options and the program's arguments. The runtime then starts on one
-// core with no timer. Discover is the second step: it gives the firmware's
-// tables to u-root's parsers, which allocate, and starts the interrupt
-// controller and the other cores. Doing all that first would need a second,
-// heapless parser for everything.
+// The runtime starts on one core, with no timer. Start does the rest once there
+// is a heap, in which package platform can parse the firmware's tables.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package boot
 
 import (
-	"sync/atomic"
 	"unsafe"
 
-	"github.com/yolk-go/yolk/kernel/boot/handoff"
 	"github.com/yolk-go/yolk/kernel/clock"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/platform"
 	"github.com/yolk-go/yolk/kernel/port"
+	"github.com/yolk-go/yolk/kernel/power"
 	"github.com/yolk-go/yolk/kernel/threads"
 	"github.com/yolk-go/yolk/kernel/trap"
+	"github.com/yolk-go/yolk/kernel/uart"
 )
+
+// Each architecture supplies entry_*.s, and:
+//
+//	bootMemory                 RAM outside the image that the entry uses
+//	checkCPU() (problem string)
+//	capabilities() uintptr     Linux's AT_HWCAP
+//	startInterrupts() error
+//	startCores()
 
 // Each core uses these, in turn, until it has its own. The g's stack limit is 0.
 var (
@@ -32,9 +38,9 @@ var (
 )
 
 // The linker sorts variables by size, and none that the kernel needs before it can
-// take a page fault is larger than bootStack. So only the BSS up to the end of
-// that has to be in RAM from the start. The rest is 32 MiB in any program that
-// links crypto/rand, and is hardly ever touched.
+// take a page fault is larger than bootStack; package imagefile checks that at each
+// build. So only the BSS up to the end of that has to be in RAM from the start. The
+// rest is 32 MiB in any program that links crypto/rand, and is hardly ever touched.
 const bootStackSize = 64 << 10
 
 // window is how the boot tables find their entry for mm.Window.
@@ -42,27 +48,20 @@ const bootStackSize = 64 << 10
 //lint:ignore U1000 assembly uses it
 const window = mm.Window
 
-// What the loader said. It does not change once the runtime has started.
-var (
-	info   handoff.Info
-	words  handoff.Words
-	initrd []byte
-)
+// loadOffset is the image's physical address less the one it is linked at. The
+// entry sets it.
+var loadOffset uintptr
 
 // start is where the first core comes from assembly, with the loader's pointer.
 // It must not allocate, and no package has been initialised.
 //
 //lint:ignore U1000 assembly calls it
 func start(loader uintptr) {
-	port.Install(SerialWrite, PowerOff)
-	if problem := readHandoff(loader); problem != "" {
+	port.Install(uart.Write, power.Off)
+	if problem := platform.ReadLoader(loader); problem != "" {
 		die(problem)
 	}
-	if info.Initrd.End > info.Initrd.Start {
-		initrd = cpu.Bytes(mm.Window+info.Initrd.Start, info.Initrd.End-info.Initrd.Start)
-	}
-	var problem string
-	if initrd, problem = words.Parse(info.CommandLine, initrd); problem != "" {
+	if problem := checkCPU(); problem != "" { // only now is there a port to say it on
 		die(problem)
 	}
 	if !clock.Init() {
@@ -79,23 +78,42 @@ func start(loader uintptr) {
 	trap.Run(func() {})
 }
 
+// Start reads the firmware's tables, and starts the interrupt controller and the
+// other cores.
+func Start() {
+	err := platform.ReadTables()
+	if err == nil {
+		power.FindSwitch()
+		err = startInterrupts()
+	}
+	if err != nil {
+		die(err.Error())
+	}
+	startCores()
+}
+
 func startMemory() {
+	info := &platform.Loader
 	var ram [len(info.RAM)]mm.Range
 	for i, r := range info.RAM[:info.Banks] {
 		ram[i] = mm.Range(r)
 	}
-	inUse := [...]mm.Range{mm.Range(info.Initrd), mm.Range(info.Tables), bootMemory}
+	const always = 3
+	inUse := [always + len(info.Reserved)]mm.Range{mm.Range(info.Initrd), mm.Range(info.Tree), bootMemory}
+	for i, r := range info.Reserved[:info.Reservations] {
+		inUse[always+i] = mm.Range(r)
+	}
 	var segments [4]mm.Segment
 	image := imageSegments(segments[:0])
 	data := &image[len(image)-1]
 	data.Range = mm.Range{Start: data.Start, End: uintptr(unsafe.Pointer(&bootStack)) + bootStackSize}.Outer()
 
 	const least = 8 << 20 // for the runtime to get as far as its own complaint
-	if !mm.Init(ram[:info.Banks], inUse[:], image, mm.Range{Start: data.End, End: imageEnd()}) {
+	if !mm.Init(ram[:info.Banks], inUse[:], image, loadOffset, mm.Range{Start: data.End, End: imageEnd()}) {
 		die("too little RAM to boot")
 	}
 	mm.Activate()
-	mapSerial()
+	uart.Map()
 	if _, free := mm.Usage(); free < least {
 		die("too little RAM to boot")
 	}
@@ -131,60 +149,11 @@ func imageSegments(segments []mm.Segment) []mm.Segment {
 	return segments
 }
 
-type coreMemory struct{ state, stack, faultStack uintptr }
-
-func newCoreMemory() coreMemory {
-	m := coreMemory{mm.Frames(trap.CoreSize), mm.Stack(trap.StackSize), mm.Stack(trap.StackSize)}
-	if m.state == 0 {
-		die("too little RAM to boot")
-	}
-	return m
-}
-
-func join(m coreMemory) {
-	trap.Join(m.state, m.stack, m.faultStack)
-	threads.Join()
-}
-
-// The first core's gift to the one that is starting, and that core's answer.
-var (
-	nextCore coreMemory
-	joined   atomic.Bool
-)
-
-// startOther is where every other core comes from assembly.
-//
-//lint:ignore U1000 assembly calls it
-func startOther(uintptr) {
-	mm.Activate()
-	join(nextCore)
-	trap.Run(func() { joined.Store(true) })
-}
-
-// addCore has wake start one more core, and waits until it runs.
-func addCore(wake func() bool) {
-	nextCore = newCoreMemory()
-	joined.Store(false)
-	const patience = 30e9 // only a core that will never come takes this long
-	deadline := clock.Now() + patience
-	if !wake() {
-		die("the firmware refuses to start a core")
-	}
-	for !joined.Load() {
-		if clock.Now() > deadline {
-			die("a core does not start")
-		}
-		// Halting lets a host with few cores run the new one.
-		var never uint32
-		threads.Park(&never, 0, clock.Now()+100_000)
-	}
-}
-
 func die(problem string) {
 	for _, s := range [...]string{"yolk: ", problem, "\n"} {
-		SerialWrite(unsafe.Slice(unsafe.StringData(s), len(s)))
+		uart.Write(unsafe.Slice(unsafe.StringData(s), len(s)))
 	}
-	PowerOff()
+	power.Off()
 }
 
 func textStart() uintptr

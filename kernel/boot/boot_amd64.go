@@ -5,10 +5,12 @@ package boot
 import (
 	"unsafe"
 
-	"github.com/usbarmory/tamago/soc/intel/uart"
+	"github.com/usbarmory/tamago/soc/intel/ioapic"
 
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/platform"
+	"github.com/yolk-go/yolk/kernel/platform/handoff"
 	"github.com/yolk-go/yolk/kernel/trap"
 )
 
@@ -32,16 +34,26 @@ var bootMemory = mm.Range{End: bootEnd}
 //lint:ignore U1000 assembly uses it
 var bootTLS [2]uintptr
 
-func readHandoff(loader uintptr) (problem string) {
-	return info.ReadPVH(loader, func(addr, size uintptr) []byte {
-		if addr == 0 || addr+size < addr || addr+size > 4<<30 {
-			return nil
-		}
-		return cpu.Bytes(mm.Window+addr, size)
-	})
-}
+func checkCPU() (problem string) { return "" } // the entry has
 
 func capabilities() uintptr { return 0 } // Go asks the CPU itself
+
+var madt handoff.MADT
+
+func startInterrupts() error {
+	var ok bool
+	if madt, ok = handoff.ParseMADT(platform.ACPI("APIC")); !ok {
+		// A machine without ACPI still has these, at the usual places.
+		madt = handoff.MADT{LocalAPIC: 0xfee0_0000, IOAPICs: []handoff.IOAPIC{{Addr: 0xfec0_0000}}}
+	}
+	var routers []ioapic.IOAPIC
+	for _, r := range madt.IOAPICs {
+		base := mm.MapDevice(uintptr(r.Addr), mm.PageSize)
+		routers = append(routers, ioapic.IOAPIC{Base: uint32(base), GSIBase: int(r.FirstIRQ)})
+	}
+	trap.Start(mm.MapDevice(uintptr(madt.LocalAPIC), mm.PageSize), routers)
+	return nil
+}
 
 // trampoline takes another core from real mode straight to long mode. It is
 // data because Go's assembler has no 16-bit mode.
@@ -61,15 +73,15 @@ const trampolineCode = "" +
 	"\x66\xb8\x23\x00\x01\x80\x0f\x22\xc0" + // cr0 = CR0_BITS
 	"\x90\x90\x66\xea" // jmp far, to what follows
 
-func startCores(apicIDs []uint32) {
-	if len(apicIDs) < 2 {
+func startCores() {
+	if len(madt.Cores) < 2 {
 		return
 	}
 	t := cpu.At[trampoline](mm.MapDevice(trampolinePage, unsafe.Sizeof(trampoline{})))
 	t.code = [len(t.code)]byte([]byte(trampolineCode))
 	t.entry, t.cs = [2]uint16{uint16(otherEntry()), uint16(otherEntry() >> 16)}, 8
 	t.gdt = *cpu.At[[3]uint16](mm.Window + bootGDTPointer)
-	for _, id := range apicIDs {
+	for _, id := range madt.Cores {
 		if id != trap.FirstAPICID() && trap.Cores() < cpu.MaxCores {
 			addCore(func() bool {
 				trap.StartCore(id, trampolinePage)
@@ -80,40 +92,3 @@ func startCores(apicIDs []uint32) {
 }
 
 func otherEntry() uintptr
-
-const com1 = 0x3f8
-
-var serial = uart.UART{Base: com1}
-
-func mapSerial() {} // it has I/O ports
-
-// SerialWrite prints on the serial port. It works in any context.
-//
-//yolk:interrupt
-func SerialWrite(b []byte) {
-	for _, c := range b {
-		serial.Tx(c)
-	}
-}
-
-// SerialRead returns the next byte from the serial port, if one has come.
-func SerialRead() (byte, bool) {
-	const absent = 0xff
-	if cpu.In8(com1+uart.LSR) == absent {
-		return 0, false
-	}
-	return serial.Rx()
-}
-
-// PowerOff ends the machine. It works in any context.
-//
-//yolk:interrupt
-func PowerOff() {
-	trap.Call(func() {
-		enterSoftOff()
-		// Without ACPI, a reset ends Firecracker, and QEMU with -no-reboot.
-		reset()
-	})
-}
-
-func reset()

@@ -3,28 +3,29 @@
 package boot
 
 import (
-	"github.com/yolk-go/yolk/kernel/boot/handoff"
+	"errors"
+
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/platform"
+	"github.com/yolk-go/yolk/kernel/power"
+	"github.com/yolk-go/yolk/kernel/trap"
 )
 
-// bootTables holds two page tables, once aligned, for the first 4 GiB.
+// bootTables holds eight page tables, once aligned. See entry_arm64.s.
 //
 //lint:ignore U1000 assembly uses it
-var bootTables [3 * mm.PageSize]byte
+var bootTables [9 * mm.PageSize]byte
 
-// bootMemory is empty: all that the entry uses is in the image.
-var bootMemory mm.Range
+// bootMemory is frame 0, which mm takes to mean no frame.
+var bootMemory = mm.Range{End: mm.PageSize}
 
-func readHandoff(tree uintptr) (problem string) {
-	size := handoff.TreeSize(cpu.Bytes(mm.Window+tree, 8))
-	problem = info.ReadTree(cpu.Bytes(mm.Window+tree, size))
-	info.Tables = handoff.Range{Start: tree, End: tree + size}
-	// Only now is there a port to say it on, and no atomic has been used yet.
-	if problem == "" && usesLSE() && capabilities()&(1<<hasLSE) == 0 {
+// checkCPU comes before the first atomic operation.
+func checkCPU() (problem string) {
+	if usesLSE() && capabilities()&(1<<hasLSE) == 0 {
 		return "the CPU lacks the atomics that this image's GOARM64 needs: build with v8.0"
 	}
-	return problem
+	return ""
 }
 
 const hasLSE = 8 // the bit in AT_HWCAP
@@ -52,63 +53,31 @@ func capabilities() uintptr {
 	return bits
 }
 
-// The PL011 serial port (Arm DDI 0183, "Register descriptions").
-const (
-	serialData      = 0x00
-	serialFlags     = 0x18
-	serialNoInput   = 1 << 4
-	serialIsBlocked = 1 << 5
-)
-
-func mapSerial() {
-	if info.Serial != 0 {
-		info.Serial = mm.MapDevice(info.Serial, mm.PageSize)
+func startInterrupts() error {
+	timers := platform.Compatible("arm,armv8-timer")
+	if len(timers) == 0 {
+		return errors.New("the device tree has no timer")
 	}
+	const virtualTimer = 2
+	gic := trap.GIC{TimerIRQ: platform.DeviceOf(timers[0], virtualTimer).Line.IRQ}
+	if v3 := platform.Compatible("arm,gic-v3"); len(v3) > 0 {
+		gic.Distributor, gic.Redistributors = platform.Map(v3[0], 0), platform.Map(v3[0], 1)
+	} else if v2 := append(platform.Compatible("arm,cortex-a15-gic"), platform.Compatible("arm,gic-400")...); len(v2) > 0 {
+		gic.Distributor, gic.CPUInterface = platform.Map(v2[0], 0), platform.Map(v2[0], 1)
+	} else {
+		return errors.New("the device tree has no GIC of version 2 or 3")
+	}
+	trap.Start(gic)
+	return nil
 }
 
-// SerialBase returns the mapped address of the serial port, or 0.
-func SerialBase() uintptr { return info.Serial }
-
-// SerialWrite prints on the serial port. It works in any context.
-//
-//yolk:interrupt
-func SerialWrite(b []byte) {
-	if info.Serial == 0 {
-		return
-	}
-	for _, c := range b {
-		for cpu.Read32(info.Serial+serialFlags)&serialIsBlocked != 0 {
-			cpu.Pause()
+func startCores() {
+	first := cpu.Affinity()
+	for _, affinity := range platform.Cores() {
+		if affinity != first && trap.Cores() < cpu.MaxCores {
+			addCore(func() bool { return power.StartCore(affinity, otherEntry()+loadOffset) })
 		}
-		cpu.Write32(info.Serial+serialData, uint32(c))
 	}
 }
 
-// SerialRead returns the next byte from the serial port, if one has come.
-func SerialRead() (byte, bool) {
-	if info.Serial == 0 || cpu.Read32(info.Serial+serialFlags)&serialNoInput != 0 {
-		return 0, false
-	}
-	return byte(cpu.Read32(info.Serial + serialData)), true
-}
-
-// Functions of the power state coordination interface (Arm DEN 0022).
-const (
-	psciCoreOn    = 0xc400_0003
-	psciSystemOff = 0x8400_0008
-)
-
-func startCore(affinity uint64) {
-	addCore(func() bool { return hypercall(psciCoreOn, uintptr(affinity), otherEntry()) == 0 })
-}
-
-// PowerOff ends the machine. It works in any context.
-//
-//yolk:interrupt
-func PowerOff() {
-	hypercall(psciSystemOff, 0, 0)
-	cpu.Halt()
-}
-
-func hypercall(function, arg0, arg1 uintptr) int32
 func otherEntry() uintptr

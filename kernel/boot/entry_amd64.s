@@ -27,9 +27,11 @@
 #define LEVEL NEED(1, CX, 0x00982201); NEED(LEAF_EXTENDED, CX, 0x01)
 #endif
 #ifdef GOAMD64_v3
+#define USES_AVX
 #define LEVEL NEED(1, CX, 0x34d83201); NEED(LEAF_EXTENDED, CX, 0x21); NEED(7, BX, 0x00000128)
 #endif
 #ifdef GOAMD64_v4
+#define USES_AVX
 #define LEVEL NEED(1, CX, 0x34d83201); NEED(LEAF_EXTENDED, CX, 0x21); NEED(7, BX, 0xd0030128)
 #endif
 #define NEED(leaf, register, bits) MOVL $leaf, AX; XORL CX, CX; CPUID; NOTL register; TESTL $bits, register; JNE tooOld
@@ -115,15 +117,18 @@ unfit:
 	SAY('y', 'o', 'l', 'k'); SAY(':', ' ', 't', 'h'); SAY('e', ' ', 'C', 'P'); SAY('U', ' ', 'l', 'a')
 	SAY('c', 'k', 's', ' '); SAY('l', 'o', 'n', 'g'); SAY(' ', 'm', 'o', 'd'); SAY('e', ' ', 'o', 'r')
 	SAY(' ', 'N', 'X', '\n')
-	JMP	·reset(SB)
+	JMP	reset<>(SB)
 
 #ifdef LEVEL
 tooOld:
+	JMP	sayTooOld<>(SB)
+
+TEXT sayTooOld<>(SB), NOSPLIT|NOFRAME, $0
 	MOVQ	$tooOld<>(SB), SI
 	MOVL	$85, CX
 	MOVL	$COM1, DX
 	REP; OUTSB
-	JMP	·reset(SB)
+	JMP	reset<>(SB)
 
 DATA tooOld<>(SB)/85, $"yolk: the CPU lacks features that this image's GOAMD64 needs: build with a lower one\n"
 GLOBL tooOld<>(SB), RODATA, $85
@@ -153,6 +158,32 @@ TEXT runGo<>(SB), NOSPLIT|NOFRAME|TOPFRAME, $0
 	XORL	CX, CX
 	XORL	DX, DX
 	XSETBV
+
+	// A hypervisor may lose that setting whenever it runs, as CPUID makes it, and
+	// XSAVE would then drop registers. Without XSAVE, Go does without AVX.
+	MOVL	AX, R9
+	XORL	AX, AX
+	CPUID
+	XORL	CX, CX
+	XGETBV
+	CMPL	AX, R9
+	JNE	broken
+	MOVQ	$·bootStack+63(SB), DI
+	ANDQ	$~63, DI
+	PCMPEQL	X0, X0
+	XSAVE64	(DI)
+	PXOR	X0, X0
+	XRSTOR64	(DI)
+	MOVQ	X0, AX
+	INCQ	AX
+	JEQ	enabled
+broken:
+#ifdef USES_AVX
+	JMP	sayTooOld<>(SB)
+#endif
+	MOVQ	CR4, AX
+	BTRQ	$CR4_OSXSAVE, AX
+	MOVQ	AX, CR4
 enabled:
 	MOVQ	$·bootStack+(const_bootStackSize-16)(SB), AX
 	MOVQ	AX, SP
@@ -166,9 +197,9 @@ enabled:
 	CALL	R8
 	UNDEF
 
-// With no interrupt table, an exception is a triple fault.
-TEXT ·reset(SB), NOSPLIT|NOFRAME, $0
-	BYTE $0x6a; BYTE $0	// PUSH $0, in either mode
+// reset is a triple fault, in 32-bit or 64-bit mode.
+TEXT reset<>(SB), NOSPLIT|NOFRAME, $0
+	BYTE $0x6a; BYTE $0	// PUSH $0
 	BYTE $0x6a; BYTE $0
 	LIDT	0(SP)
 	UNDEF

@@ -3,12 +3,11 @@
 // Reading the counter takes one instruction and no lock, in any context. A
 // clock kept by counting interrupts would need a periodic tick, which an idle
 // machine should not have.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package clock
 
-import (
-	"math/bits"
-	"sync/atomic"
-)
+import "math/bits"
 
 const second = 1_000_000_000
 
@@ -30,43 +29,16 @@ func (r Rate) Convert(count uint64) uint64 {
 	return high<<32 | low>>32
 }
 
+// CoreID returns the calling core's number. Boot sets it once the first core has one.
+var CoreID func() int
+
 // Set once, by Init.
 var (
 	origin  uint64 // the counter at boot
 	toNanos Rate
 	toTicks Rate
-
-	epoch atomic.Int64
 )
 
 func setRate(ticks, nanos uint64) {
 	toNanos, toTicks = NewRate(ticks, nanos), NewRate(nanos, ticks)
-}
-
-// Ticks converts nanoseconds to ticks of the counter.
-func Ticks(nanos int64) uint64 { return toTicks.Convert(uint64(nanos)) }
-
-// Epoch returns the Unix time, in nanoseconds, at which Now was zero.
-//
-//go:nosplit
-func Epoch() int64 { return epoch.Load() }
-
-// SetWall sets the wall clock from a battery clock that has just read seconds.
-// Such a clock leaves a second open. The time at which the host launched the
-// machine, if known, narrows that to the time that the launch took.
-func SetWall(seconds, launched int64) {
-	epoch.Store(estimateEpoch(seconds, launched, Now()))
-}
-
-func estimateEpoch(seconds, launched, now int64) int64 {
-	earliest := seconds*second - now
-	switch {
-	case seconds == 0:
-		return launched
-	case launched == 0:
-		return earliest + second/2
-	case launched < earliest+second:
-		return max(earliest, launched)
-	}
-	return earliest // someone set the battery clock to another time on purpose
 }

@@ -1,6 +1,10 @@
 package clock
 
-import "github.com/yolk-go/yolk/kernel/cpu"
+import (
+	"sync/atomic"
+
+	"github.com/yolk-go/yolk/kernel/cpu"
+)
 
 // Init starts the clock. It returns false if the counter's rate is unknown.
 func Init() bool {
@@ -8,6 +12,7 @@ func Init() bool {
 	if startKVMClock() {
 		return true
 	}
+	countersAgree = hasSharedCounter()
 	startPIT()
 	ticks, counts := calibrate(readPIT)
 	if counts == 0 {
@@ -21,10 +26,60 @@ func Init() bool {
 //
 //go:nosplit
 func Now() int64 {
-	if kvmClock != nil {
-		return int64(kvmClock.now()-kvmOrigin) + 1
+	var now int64
+	agree := countersAgree
+	if kvmRecords != nil {
+		now, agree = kvmNow()
+	} else {
+		now = int64(toNanos.Convert(cpu.Ticks()-origin)) + 1
 	}
-	return int64(toNanos.Convert(cpu.Ticks()-origin)) + 1
+	if agree {
+		return now
+	}
+	return notBefore(&latest, now)
+}
+
+var (
+	countersAgree bool         // of all cores
+	latest        atomic.Int64 // that Now has returned, where they do not
+)
+
+// notBefore returns now, or a later time that another core has seen.
+//
+//go:nosplit
+func notBefore(latest *atomic.Int64, now int64) int64 {
+	for {
+		if seen := latest.Load(); seen >= now || latest.CompareAndSwap(seen, now) {
+			return max(seen, now)
+		}
+	}
+}
+
+// hasSharedCounter reports whether the CPU promises an invariant counter, or is
+// QEMU's emulator, which has only one.
+func hasSharedCounter() bool {
+	const leafExtended, leafPower, invariant, tcgSignature = 0x8000_0000, 0x8000_0007, 1 << 8, 0x54474354 // "TCGT"
+	last, _, _, _ := cpu.ID(leafExtended, 0)
+	_, _, _, power := cpu.ID(leafPower, 0)
+	_, signature, _, _ := cpu.ID(leafHypervisor, 0)
+	return last >= leafPower && power&invariant != 0 || signature == tcgSignature
+}
+
+// Ticks converts nanoseconds to ticks of the calling core's counter, whose rate
+// a migration may change.
+func Ticks(nanos int64) uint64 {
+	if kvmRecords != nil {
+		return kvmRecords[coreID()].unscale(uint64(nanos))
+	}
+	return toTicks.Convert(uint64(nanos))
+}
+
+// Name names the counter.
+func Name() string {
+	if kvmRecords != nil {
+		return "kvmclock"
+	}
+	return "tsc"
 }
 
 // The 8254 interval timer (Intel 82C54 data sheet, "Control word format").

@@ -48,5 +48,8 @@ func TestKVMScale(t *testing.T) {
 		if got := info.scale(3600 * c.hertz); got != 3600*second {
 			t.Errorf("an hour at %d Hz is %d ns", c.hertz, got)
 		}
+		if got := info.unscale(60 * second); got != 60*c.hertz {
+			t.Errorf("a minute at %d Hz is %d ticks", c.hertz, got)
+		}
 	}
 }

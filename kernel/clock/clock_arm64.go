@@ -16,3 +16,12 @@ func Init() bool {
 //
 //go:nosplit
 func Now() int64 { return int64(toNanos.Convert(cpu.Ticks()-origin)) + 1 }
+
+// Ticks converts nanoseconds to ticks of the counter.
+func Ticks(nanos int64) uint64 { return toTicks.Convert(uint64(nanos)) }
+
+// Join has nothing to do: the architecture keeps the cores' counters together.
+func Join() {}
+
+// Name names the counter.
+func Name() string { return "generic-timer" }

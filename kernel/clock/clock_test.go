@@ -11,21 +11,3 @@ func TestRateHoldsOverYears(t *testing.T) {
 		}
 	}
 }
-
-func TestEstimateEpoch(t *testing.T) {
-	const now = second / 10
-	for _, c := range []struct {
-		name                    string
-		seconds, launched, want int64
-	}{
-		{"the launch narrows it", 100, 100.3 * second, 100.3 * second},
-		{"a slow launch", 100, 90 * second, 99.9 * second},
-		{"no launch time", 100, 0, 100.4 * second},
-		{"no battery clock", 0, 90 * second, 90 * second},
-		{"a clock set back on purpose", 100, 500 * second, 99.9 * second},
-	} {
-		if got := estimateEpoch(c.seconds, c.launched, now); got != c.want {
-			t.Errorf("%s: got %d, want %d", c.name, got, c.want)
-		}
-	}
-}

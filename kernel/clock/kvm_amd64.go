@@ -10,10 +10,11 @@ import (
 // KVM's paravirtual clock (Linux, Documentation/virt/kvm/x86/{cpuid,msr}.rst).
 const (
 	leafHypervisor     = 0x4000_0000
-	leafKVMFeatures    = 0x4000_0001
+	leafStride         = 0x100      // KVM's leaves follow those of any hypervisor that it imitates
 	kvmSignature       = 0x4b4d564b // "KVMK"
 	featureClock       = 1 << 3
 	featureStableClock = 1 << 24
+	msrWallClock       = 0x4b56_4d00
 	msrSystemTime      = 0x4b56_4d01
 	systemTimeEnable   = 1
 	flagStable         = 1 << 0
@@ -32,46 +33,112 @@ type timeInfo struct {
 }
 
 var (
-	kvmClock  *timeInfo // nil unless it is in use
-	kvmOrigin uint64
+	kvmRecords *[cpu.MaxCores]timeInfo // nil unless they are in use
+	kvmOrigin  uint64
+	// kvmStable is flagStable if the host knows that flag, and else 0.
+	kvmStable uint8
 
-	// The record must not cross a page, so it is aligned to its size in here.
-	kvmClockMemory [2]timeInfo
+	// A record must not cross a page, so they are aligned to their size in here.
+	kvmMemory [cpu.MaxCores + 1]timeInfo
 )
 
-// startKVMClock learns the counter's rate from KVM. If the host promises that
-// one core's record holds for all, Now follows it, also across a migration.
-func startKVMClock() bool {
-	if _, signature, _, _ := cpu.ID(leafHypervisor, 0); signature != kvmSignature {
-		return false
+//go:nosplit
+func coreID() int {
+	if CoreID == nil {
+		return 0
 	}
-	features, _, _, _ := cpu.ID(leafKVMFeatures, 0)
+	return CoreID()
+}
+
+func kvmFeatures() uint32 {
+	for leaf := uint32(leafHypervisor); leaf <= leafHypervisor+2*leafStride; leaf += leafStride {
+		if _, signature, _, _ := cpu.ID(leaf, 0); signature == kvmSignature {
+			features, _, _, _ := cpu.ID(leaf+1, 0)
+			return features
+		}
+	}
+	return 0
+}
+
+// startKVMClock has Now follow KVM's records, which hold across a migration.
+func startKVMClock() bool {
+	features := kvmFeatures()
 	if features&featureClock == 0 {
 		return false
 	}
-	addr := uintptr(unsafe.Pointer(&kvmClockMemory[1])) &^ (unsafe.Sizeof(timeInfo{}) - 1)
-	cpu.WriteMSR(msrSystemTime, uint64(addr)|systemTimeEnable)
-	info := cpu.At[timeInfo](addr)
-	if info.multiplier == 0 {
+	records := cpu.At[[cpu.MaxCores]timeInfo](uintptr(unsafe.Pointer(&kvmMemory[1])) &^ (unsafe.Sizeof(timeInfo{}) - 1))
+	if records[0].register(); records[0].multiplier == 0 {
 		return false
 	}
-	const ticks = 1 << 32
-	setRate(ticks, info.scale(ticks))
-	if features&featureStableClock != 0 && info.flags&flagStable != 0 {
-		kvmClock, kvmOrigin = info, info.now()
+	if features&featureStableClock != 0 {
+		kvmStable = flagStable
 	}
+	kvmOrigin, _ = records[0].now()
+	kvmRecords = records
 	return true
 }
 
+// register has the host keep the record for the calling core.
+func (info *timeInfo) register() {
+	cpu.WriteMSR(msrSystemTime, uint64(uintptr(unsafe.Pointer(info)))|systemTimeEnable)
+}
+
+// Join lets the calling core read the clock.
+func Join() {
+	if kvmRecords != nil && coreID() != 0 {
+		kvmRecords[coreID()].register()
+	}
+}
+
+// kvmNow also reports whether the host promises the same time on all cores. While
+// it does, the first core's record serves them all.
+//
 //go:nosplit
-func (info *timeInfo) now() uint64 {
+func kvmNow() (now int64, agree bool) {
+	nanos, flags := kvmRecords[0].now()
+	agree = flags&kvmStable != 0
+	// If the thread has moved, the record and the counter were of different cores.
+	for core := -1; !agree && core != coreID(); {
+		core = coreID()
+		nanos, _ = kvmRecords[core].now()
+	}
+	return max(int64(nanos-kvmOrigin), 0) + 1, agree
+}
+
+// kvmWall is what the host writes for KVMDate: the Unix time at which its clock was 0.
+var kvmWall struct{ version, seconds, nanos atomic.Uint32 }
+
+// KVMDate is a Source that asks KVM for the host's date, if kvmclock is in use.
+func KVMDate() (earliest, latest int64, ok bool) {
+	if kvmRecords == nil {
+		return 0, 0, false
+	}
+	cpu.WriteMSR(msrWallClock, uint64(uintptr(unsafe.Pointer(&kvmWall))))
+	now := int64(kvmWall.seconds.Load())*second + int64(kvmWall.nanos.Load()) + int64(kvmOrigin) + Now()
+	return now, now, kvmWall.seconds.Load() != 0
+}
+
+//go:nosplit
+func (info *timeInfo) now() (nanos uint64, flags uint8) {
 	for {
 		version := info.version.Load()
-		nanos := info.nanos + info.scale(cpu.Ticks()-info.ticks)
+		// On another core than the record's, the counter may be a little behind it.
+		elapsed := uint64(max(int64(cpu.Ticks()-info.ticks), 0))
+		nanos, flags = info.nanos+info.scale(elapsed), info.flags
 		if version%2 == 0 && version == info.version.Load() {
-			return nanos
+			return nanos, flags
 		}
 	}
+}
+
+// unscale converts up to a few minutes of nanoseconds to ticks. A record that is
+// being written may make it wrong, but only as the counter's rate changes.
+func (info *timeInfo) unscale(nanos uint64) uint64 {
+	ticks := NewRate(uint64(max(info.multiplier, 2)), 1<<32).Convert(nanos)
+	if info.shift < 0 {
+		return ticks << uint8(-info.shift)
+	}
+	return ticks >> uint8(info.shift)
 }
 
 //go:nosplit

@@ -13,16 +13,18 @@ import (
 
 	"github.com/yolk-go/yolk/drivers/virtio"
 	"github.com/yolk-go/yolk/internal/wire"
-	"github.com/yolk-go/yolk/kernel/boot"
 	"github.com/yolk-go/yolk/kernel/devices"
+	"github.com/yolk-go/yolk/kernel/platform"
 	"github.com/yolk-go/yolk/kernel/port"
+	"github.com/yolk-go/yolk/kernel/power"
 	"github.com/yolk-go/yolk/kernel/trap"
+	"github.com/yolk-go/yolk/kernel/uart"
 )
 
 // Start makes the console descriptors 0, 1 and 2, and under yolk run also the
 // way out for the runtime's messages and the exit status.
 func Start() {
-	if !boot.Enabled(wire.OptionHosted) {
+	if !platform.Enabled(wire.OptionHosted) {
 		startSerial()
 	} else if err := startHosted(); err != nil {
 		println("yolk: cannot reach the host:", err.Error())
@@ -58,9 +60,9 @@ func startHosted() (err error) {
 	if host.port, err = virtio.OpenConsole(ctx, found[0], wire.ConsolePort); err != nil {
 		return err
 	}
-	option, _ := boot.Option(wire.OptionWindow)
+	option, _ := platform.Option(wire.OptionWindow)
 	window, _ := strconv.Atoi(option)
-	terminals, _ := boot.Option(wire.OptionTerminal)
+	terminals, _ := platform.Option(wire.OptionTerminal)
 	host.session = newSession(send, window, terminals)
 	host.session.install()
 	port.Write, port.Exit = writeNow, exitNow
@@ -155,7 +157,7 @@ func writeNow(fd int, b []byte) {
 	for len(b) > 0 {
 		n := min(len(b), maxPayload)
 		if !sendNow(kind, b[:n]) {
-			boot.SerialWrite(b[:n])
+			uart.Write(b[:n])
 		}
 		b = b[n:]
 	}
@@ -169,6 +171,6 @@ func exitNow(status, signal int) {
 		sendNow(wire.Exit, payload[:])
 		for !host.port.Drained() && !host.port.Broken() {
 		}
-		boot.PowerOff()
+		power.Off()
 	})
 }

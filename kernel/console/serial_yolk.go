@@ -8,24 +8,18 @@ import (
 	"time"
 
 	"github.com/yolk-go/yolk/chans"
-	"github.com/yolk-go/yolk/kernel/boot"
 	"github.com/yolk-go/yolk/kernel/file"
 	"github.com/yolk-go/yolk/kernel/trap"
+	"github.com/yolk-go/yolk/kernel/uart"
 	"golang.org/x/sys/unix"
 )
-
-// kernel/boot moves the bytes. To let goroutines park, each architecture adds:
-//
-//	serialIRQ() int                the port's interrupt line
-//	serialHasRoom() bool           whether a byte can be written without waiting
-//	setSerialInterrupt(on bool)    for received bytes; safe in interrupt context
 
 // serialBackoff is how long a writer sleeps when the port is busy: about a
 // byte's time on a real line.
 const serialBackoff = 100 * time.Microsecond
 
 var serial struct {
-	turn sync.Mutex // keeps each write in one piece
+	writing sync.Mutex // keeps each write in one piece
 
 	listen  sync.Once
 	arrived *chans.Chan[struct{}] // nil if the port has no interrupt
@@ -39,13 +33,13 @@ func startSerial() {
 }
 
 func writeSerial(p []byte) (int, error) {
-	serial.turn.Lock()
-	defer serial.turn.Unlock()
+	serial.writing.Lock()
+	defer serial.writing.Unlock()
 	for _, c := range p {
-		for !serialHasRoom() {
+		for !uart.HasRoom() {
 			time.Sleep(serialBackoff)
 		}
-		boot.SerialWrite([]byte{c})
+		uart.Write([]byte{c})
 	}
 	return len(p), nil
 }
@@ -54,15 +48,17 @@ func writeSerial(p []byte) (int, error) {
 func readSerial() (b []byte) {
 	serial.listen.Do(func() {
 		serial.arrived = chans.New[struct{}](1)
-		if err := trap.Handle(serialIRQ(), serialInterrupt); err != nil {
+		if err := trap.Handle(uart.Line(), serialInterrupt); err != nil {
 			println("yolk: no input from the serial port:", err.Error())
 			serial.arrived = nil
 		}
 	})
 	const limit = 4096
 	for serial.arrived != nil {
+		// Not every port interrupts for a byte that came before this.
+		uart.SetInterrupt(true)
 		for len(b) < limit {
-			c, ok := boot.SerialRead()
+			c, ok := uart.Read()
 			if !ok {
 				break
 			}
@@ -71,7 +67,6 @@ func readSerial() (b []byte) {
 		if len(b) > 0 {
 			break
 		}
-		setSerialInterrupt(true) // raised at once if a byte has come since
 		serial.arrived.Recv(context.Background())
 	}
 	return b
@@ -79,6 +74,6 @@ func readSerial() (b []byte) {
 
 //yolk:interrupt
 func serialInterrupt() {
-	setSerialInterrupt(false)
+	uart.SetInterrupt(false)
 	serial.arrived.TrySend(struct{}{})
 }

@@ -3,6 +3,8 @@
 // Device registers are reached through assembly rather than sync/atomic: a
 // hypervisor can emulate only plain loads and stores, and atomics do not order
 // them against the memory that a device reads.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package cpu
 
 import "sync/atomic"

@@ -29,13 +29,16 @@ func ReadMSR(register uint32) uint64
 // WriteMSR writes a model-specific register.
 func WriteMSR(register uint32, value uint64)
 
+// TripleFault resets the machine.
+func TripleFault()
+
 // A Feature is a bit of ECX in CPUID leaf 1 (Intel SDM vol. 2A, CPUID).
 type Feature uint32
 
 const (
 	X2APIC      Feature = 1 << 21
 	TSCDeadline Feature = 1 << 24
-	XSAVE       Feature = 1 << 26
+	OSXSAVE     Feature = 1 << 27 // boot has found that XSAVE works, and has enabled it
 	rdrand      Feature = 1 << 30
 
 	featuresKnown = 1 << 32

@@ -76,6 +76,7 @@ TEXT ·Out32(SB), NOSPLIT, $0-8
 
 TEXT ·Barrier(SB), NOSPLIT, $0
 	MFENCE
+	LFENCE	// or a write to an x2APIC register could still come first
 	PUSHFQ
 	POPFQ
 	RET
@@ -129,3 +130,10 @@ TEXT ·WriteMSR(SB), NOSPLIT, $0-16
 	SHRQ	$32, DX
 	WRMSR
 	RET
+
+// With no interrupt table, an exception is a triple fault.
+TEXT ·TripleFault(SB), NOSPLIT|NOFRAME, $0
+	LIDT	noTable<>(SB)
+	UNDEF
+
+GLOBL noTable<>(SB), NOPTR, $16

@@ -11,6 +11,9 @@ func Affinity() uint64
 // instructions.
 func InstructionSet() uint64
 
+// CallFirmware calls the hypervisor, or with secure the secure monitor (Arm DEN 0028).
+func CallFirmware(secure bool, function, arg0, arg1 uintptr) int32
+
 func hasRandom() bool {
 	const rndr = 60
 	return InstructionSet()>>rndr != 0

@@ -93,3 +93,18 @@ TEXT ·InstructionSet(SB), NOSPLIT, $0-8
 	MRS	ID_AA64ISAR0_EL1, R0
 	MOVD	R0, ret+0(FP)
 	RET
+
+TEXT ·CallFirmware(SB), NOSPLIT, $0-36
+	MOVBU	secure+0(FP), R4
+	MOVD	function+8(FP), R0
+	MOVD	arg0+16(FP), R1
+	MOVD	arg1+24(FP), R2
+	DSB	FULL	// a new core sees all that was prepared for it
+	CBNZ	R4, monitor
+	HVC	$0
+	B	done
+monitor:
+	SMC	$0
+done:
+	MOVW	R0, ret+32(FP)
+	RET

@@ -5,8 +5,8 @@ package devices
 import (
 	"github.com/yolk-go/yolk/drivers/pci"
 	"github.com/yolk-go/yolk/drivers/virtio"
-	"github.com/yolk-go/yolk/kernel/boot"
-	"github.com/yolk-go/yolk/kernel/boot/handoff"
+	"github.com/yolk-go/yolk/kernel/platform"
+	"github.com/yolk-go/yolk/kernel/platform/handoff"
 )
 
 // ECAM lays out configuration space in memory (PCI Express Base 4.0, 7.2.2).
@@ -19,13 +19,13 @@ const (
 // pciBus describes the device tree's host bridge. No firmware has run, so the
 // scan assigns the addresses.
 func pciBus() (root pci.Root, line func(*pci.Function) int, ok bool) {
-	hosts := boot.Machine.Compatible("pci-host-ecam-generic")
+	hosts := platform.Compatible("pci-host-ecam-generic")
 	if len(hosts) == 0 {
 		return root, nil, false
 	}
 	node := hosts[0]
-	ecam, space := boot.RegionOf(node, 0), handoff.PCIWindow(boot.Property(node, "ranges"))
-	ports := handoff.PCIPorts(boot.Property(node, "ranges"))
+	ecam, space := platform.DeviceOf(node, 0), handoff.PCIWindow(platform.Property(node, "ranges"))
+	ports := handoff.PCIPorts(platform.Property(node, "ranges"))
 	portsAt = ports.Start
 	root = pci.Root{
 		PortWindow: pci.Range{Size: uint64(ports.End - ports.Start)},
@@ -41,9 +41,9 @@ func pciBus() (root pci.Root, line func(*pci.Function) int, ok bool) {
 	}
 	line = func(f *pci.Function) int {
 		const parentCell = 4
-		table, mask := boot.Property(node, "interrupt-map"), boot.Property(node, "interrupt-map-mask")
-		parent := boot.Machine.Node(handoff.Cell(table, parentCell))
-		addressCells := handoff.Cell(boot.Property(parent, "#address-cells"), 0)
+		table, mask := platform.Property(node, "interrupt-map"), platform.Property(node, "interrupt-map-mask")
+		parent := platform.Node(handoff.Cell(table, parentCell))
+		addressCells := handoff.Cell(platform.Property(parent, "#address-cells"), 0)
 		return handoff.PCIInterrupt(table, mask, addressCells, f.RootSlot, f.RootPin)
 	}
 	return root, line, ecam.Size >= ecamBusSize

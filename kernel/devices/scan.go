@@ -7,10 +7,10 @@ import (
 
 	"github.com/yolk-go/yolk/drivers/pci"
 	"github.com/yolk-go/yolk/drivers/virtio"
-	"github.com/yolk-go/yolk/kernel/boot"
-	"github.com/yolk-go/yolk/kernel/boot/handoff"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/platform"
+	"github.com/yolk-go/yolk/kernel/platform/handoff"
 	"github.com/yolk-go/yolk/kernel/trap"
 )
 
@@ -22,7 +22,7 @@ import (
 
 func scan() {
 	for _, slot := range mmioSlots() {
-		t, err := virtio.NewMMIO(mapWindow(slot.Addr, slot.Size), host(slot.IRQ))
+		t, err := virtio.NewMMIO(mapWindow(slot.Addr, slot.Size), host(trap.Line(slot.Line)))
 		add(t, err)
 	}
 	root, line, ok := pciBus()
@@ -31,7 +31,7 @@ func scan() {
 	}
 	for _, f := range root.Scan(func(f *pci.Function) bool { return virtio.PCIKind(f).Driven() }) {
 		t, err := virtio.NewPCI(f, virtio.PCIHost{
-			Host:           host(line(f)),
+			Host:           host(trap.Line{IRQ: line(f)}),
 			Map:            func(phys, size uintptr) virtio.Registers { return mapWindow(phys, size) },
 			MapPorts:       mapPorts,
 			ListenMessages: func(handlers ...func()) (bool, error) { return listenMessages(f, handlers) },
@@ -42,24 +42,25 @@ func scan() {
 
 // mmioSlots joins the slots that the firmware lists to those on the command
 // line. A monitor may name a slot in both.
-func mmioSlots() []boot.Region {
-	slots := boot.Machine.Virtio
-	for _, value := range boot.Options(handoff.OptionVirtioMMIO) {
+func mmioSlots() []handoff.Device {
+	slots := platform.Virtio
+	for _, value := range platform.Options(handoff.OptionVirtioMMIO) {
 		d, ok := handoff.ParseVirtioMMIO(value)
 		if !ok {
 			println("yolk: ignoring", handoff.OptionVirtioMMIO+"="+value+": want SIZE@ADDRESS:IRQ")
-		} else if !slices.ContainsFunc(slots, func(r boot.Region) bool { return r.Addr == d.Addr }) {
-			slots = append(slots, boot.Region(d))
+		} else if !slices.ContainsFunc(slots, func(r handoff.Device) bool { return r.Addr == d.Addr }) {
+			slots = append(slots, d)
 		}
 	}
 	return slots
 }
 
-// host serves a device whose interrupt line is irq.
-func host(irq int) virtio.Host {
+// host serves a device that has an interrupt line.
+func host(line trap.Line) virtio.Host {
 	return virtio.Host{
 		DMA:    mm.DMA,
-		Listen: func(handler func()) error { return trap.Handle(irq, handler) },
+		Listen: func(handler func()) error { return trap.Handle(line, handler) },
+		Edge:   line.Edge,
 	}
 }
 

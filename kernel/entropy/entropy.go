@@ -2,8 +2,12 @@
 //
 // They come from ChaCha8 with fast key erasure, keyed on first use from every
 // source that the machine has. One good source is enough; with none, each read
-// fails. Asking the device for every read would be as sound, but would cost an
-// interrupt for each key and each nonce.
+// fails. Every read then stirs in what costs little to ask: the CPU's generator,
+// and the VM generation ID. So clones of one snapshot differ from their first read,
+// with no interrupt to wait for. Asking the device for every read would be as
+// sound, but would cost an interrupt for each key and each nonce.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package entropy
 
 import (
@@ -25,10 +29,15 @@ var errNoSource = errors.New("no source of entropy: give the machine a virtio-rn
 
 // A generator is safe for concurrent use.
 type generator struct {
-	sources []source
+	sources []source // for the first key; they may wait
+	stirred []source // for every read; they need not be secret, nor fill the key
+	// generation returns the VM generation ID, or zeros.
+	generation func() [16]byte
 
 	mu     sync.Mutex
-	stream *rand.ChaCha8 // nil until a source has answered
+	stream rand.ChaCha8
+	seeded bool
+	fresh  [keySize]byte // here, so that a read does not allocate
 }
 
 // readChunk bounds how long one reader keeps others waiting.
@@ -48,29 +57,44 @@ func (g *generator) read(p []byte) error {
 func (g *generator) fill(p []byte) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.stream == nil {
-		if g.stream = g.seed(); g.stream == nil {
+	if !g.seeded {
+		g.stream.Seed([keySize]byte([]byte(label)))
+		if g.seeded = g.mix(g.sources); !g.seeded {
 			return errNoSource
 		}
 	}
-	_, err := g.stream.Read(p)
-	return err
+	// If a snapshot is taken during the read, its clones must do the read again.
+	for {
+		var id [keySize]byte
+		*(*[16]byte)(id[:]) = g.generation()
+		g.rekey(&id)
+		g.mix(g.stirred)
+		g.stream.Read(p)
+		if g.generation() == [16]byte(id[:]) {
+			return nil
+		}
+	}
 }
 
-// seed chains the sources: each is added to the output of the key so far, so
-// two that give the same bytes do not cancel out.
-func (g *generator) seed() (stream *rand.ChaCha8) {
-	key := [keySize]byte([]byte(label))
-	for _, source := range g.sources {
-		var fresh [keySize]byte
-		if !source(&fresh) {
-			continue
+// mix adds each source that answers, and reports whether any did.
+func (g *generator) mix(sources []source) (answered bool) {
+	for _, source := range sources {
+		if clear(g.fresh[:]); source(&g.fresh) {
+			g.rekey(&g.fresh)
+			answered = true
 		}
-		for i := range key {
-			key[i] ^= fresh[i]
-		}
-		stream = rand.NewChaCha8(key)
-		stream.Read(key[:])
 	}
-	return stream
+	clear(g.fresh[:])
+	return answered
+}
+
+// rekey adds bytes to the output of the key so far, so that two sources that give
+// the same do not cancel out.
+func (g *generator) rekey(fresh *[keySize]byte) {
+	var key [keySize]byte
+	g.stream.Read(key[:])
+	for i := range key {
+		key[i] ^= fresh[i]
+	}
+	g.stream.Seed(key)
 }

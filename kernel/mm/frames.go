@@ -5,16 +5,18 @@ import "math/bits"
 // frames allocates physical pages. It is a bitmap rather than a free list, so
 // that booting touches no frame and a contiguous run can be found at any time.
 type frames struct {
-	isFree []uint64 // a bit for each frame from address 0
+	base   uintptr  // the first frame
+	isFree []uint64 // a bit for each frame from base
 	lowest int      // no earlier word of isFree has a bit set
 	free   uintptr  // how many bits are set
 }
 
-// bitmapWords is how long isFree must be for memory that ends at end.
-func bitmapWords(end uintptr) uintptr { return end/PageSize/64 + 1 }
+// bitmapWords is how long isFree must be for size bytes from base.
+func bitmapWords(size uintptr) uintptr { return size/PageSize/64 + 1 }
 
 // mark sets the frames from start to end, both page-aligned, free or in use.
 func (f *frames) mark(start, end uintptr, free bool) {
+	start, end = max(start, f.base)-f.base, max(end, f.base)-f.base
 	last := min(end/PageSize, uintptr(len(f.isFree))*64)
 	for frame := start / PageSize; frame < last; {
 		count := min(64-frame%64, last-frame)
@@ -38,7 +40,7 @@ func (f *frames) take() uintptr {
 		if word := f.isFree[f.lowest]; word != 0 {
 			f.isFree[f.lowest] = word & (word - 1)
 			f.free--
-			return uintptr(f.lowest*64+bits.TrailingZeros64(word)) * PageSize
+			return f.base + uintptr(f.lowest*64+bits.TrailingZeros64(word))*PageSize
 		}
 	}
 	return 0
@@ -52,8 +54,9 @@ func (f *frames) takeRun(count uintptr) uintptr {
 		if f.isFree[frame/64]&(1<<(frame%64)) == 0 {
 			run = 0
 		} else if run++; run == count {
-			f.mark(frame*PageSize, (frame+count)*PageSize, false)
-			return frame * PageSize
+			first := f.base + frame*PageSize
+			f.mark(first, first+count*PageSize, false)
+			return first
 		}
 	}
 	return 0

@@ -3,6 +3,7 @@
 package mm
 
 import (
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/yolk-go/yolk/kernel/cpu"
@@ -40,26 +41,28 @@ const (
 	// Window is where physical address 0 shows. The boot tables have it too.
 	Window = 0x7e00_0000_0000
 
-	// lowSpace is kept for what is mapped at its physical address.
-	lowSpace = 4 << 30
+	// The first 4 GiB of addresses are kept for the image, and then for devices.
+	deviceSpace = 2 << 30
+	lowSpace    = 4 << 30
 )
 
-// Init builds the page tables, for Activate to switch to. The image's
-// segments are in RAM at their addresses, and sparse is the rest of its BSS, which
+// Init builds the page tables, for Activate to switch to. The image's segments are
+// in RAM at their addresses plus offset, and sparse is the rest of its BSS, which
 // gets frames as it is used. Init returns false if there is too little RAM.
-func Init(ram, inUse []Range, image []Segment, sparse Range) bool {
-	top := uintptr(0)
+func Init(ram, inUse []Range, image []Segment, offset uintptr, sparse Range) bool {
+	all := Range{Start: ^uintptr(0)}
 	for _, r := range ram {
-		top = max(top, r.End)
+		all = Range{min(all.Start, r.Start), max(all.End, r.End)}
 		ramSize += r.End - r.Start
 	}
-	imageRange := Range{image[0].Start, image[len(image)-1].End}.Outer()
-	words := bitmapWords(top)
-	bitmap := Range{imageRange.End, imageRange.End + words*8}.Outer()
-	if !isVacant(Range{imageRange.Start, bitmap.End}, ram, inUse) {
+	frames := &memory.frames
+	frames.base = all.Start &^ (PageSize - 1)
+	words := bitmapWords(all.End - frames.base)
+	loaded := Range{image[0].Start + offset, image[len(image)-1].End + offset}.Outer()
+	bitmap, ok := findVacant(words*8, loaded, ram, inUse)
+	if !ok || !isVacant(loaded, ram, inUse) {
 		return false
 	}
-	frames := &memory.frames
 	frames.isFree = unsafe.Slice(cpu.At[uint64](Window+bitmap.Start), words)
 	clear(frames.isFree)
 	for _, r := range ram {
@@ -68,22 +71,36 @@ func Init(ram, inUse []Range, image []Segment, sparse Range) bool {
 	for _, r := range inUse {
 		frames.mark(r.Outer().Start, r.Outer().End, false)
 	}
-	frames.mark(imageRange.Start, bitmap.End, false)
+	frames.mark(loaded.Start, loaded.End, false)
+	frames.mark(bitmap.Start, bitmap.End, false)
 
 	memory.window, memory.flush = Window, flushAll
 	memory.root = memory.newFrame(0)
-	ok := memory.root != 0 && memory.protect(0, lowSpace, None) &&
+	ok = memory.root != 0 && memory.protect(0, lowSpace, None) &&
 		memory.protect(Window, spaceEnd, None) &&
 		memory.protect(sparse.Start, roundUp(sparse.End), Read|Write)
 	for _, s := range image {
 		r := s.Outer()
-		ok = ok && memory.place(r.Start, r.End, r.Start, s.Prot, false)
+		ok = ok && memory.place(r.Start, r.End, r.Start+offset, s.Prot, false)
 	}
 	for _, r := range ram {
 		r = r.inner()
 		ok = ok && memory.place(Window+r.Start, Window+r.End, r.Start, Read|Write, false)
 	}
 	return ok
+}
+
+// findVacant returns size bytes of RAM that follow the image, or something else in use.
+func findVacant(size uintptr, image Range, ram, inUse []Range) (Range, bool) {
+	for i, start := 0, image.End; ; i, start = i+1, roundUp(inUse[i].End) {
+		r := Range{start, start + size}.Outer()
+		if isVacant(r, ram, inUse) && (r.Start >= image.End || r.End <= image.Start) {
+			return r, true
+		}
+		if i == len(inUse) {
+			return Range{}, false
+		}
+	}
 }
 
 func isVacant(want Range, ram, inUse []Range) bool {
@@ -244,11 +261,16 @@ func Stack(size uintptr) uintptr {
 	return bottom + size
 }
 
-// MapDevice maps registers, uncached, and returns their address. Below 4 GiB
-// that is the physical one.
+// deviceSpaceUsed is how much of that has been asked for.
+var deviceSpaceUsed atomic.Uintptr
+
+// MapDevice maps registers, uncached, and returns their address. While there is
+// room that is below 4 GiB, as TamaGo's drivers need.
 func MapDevice(phys, size uintptr) uintptr {
-	r, addr := Range{phys, phys + size}.Outer(), phys
-	if r.End > lowSpace || r.Start == 0 {
+	r := Range{phys, phys + size}.Outer()
+	end := deviceSpace + deviceSpaceUsed.Add(r.End-r.Start)
+	addr := end - (r.End - phys)
+	if end > lowSpace {
 		addr = Reserve(0, r.End-r.Start) + phys%PageSize
 	}
 	mapPhysical(addr, phys, size, Read|Write, true)

@@ -2,19 +2,33 @@
 
 #include "textflag.h"
 
-// The new tables map this code with smaller pages than the old ones do. A TLB
-// may not hold both, so translation is off while they change.
+#define UPPER_HALF 0xffff000000000000
+#define NO_UPPER_HALF (1<<23)	// in TCR_EL1
+
+// The new tables map this code with smaller pages than the old ones do, and a TLB
+// may not hold both. So this runs in the upper half, where the boot tables show the
+// image again, and ends by closing that.
 TEXT ·activate(SB), NOSPLIT, $0-8
 	MOVD	root+0(FP), R0
 	DSB	$11	// the tables are written
-	MRS	SCTLR_EL1, R1
-	BIC	$1, R1, R2
-	MSR	R2, SCTLR_EL1
-	ISB	$15
+	ADR	upper, R1
+	ORR	$UPPER_HALF, R1
+	B	(R1)
+upper:
 	MSR	R0, TTBR0_EL1
+	ISB	$15
 	TLBI	VMALLE1
 	DSB	$7	// this core has forgotten the old ones
 	ISB	$15
-	MSR	R1, SCTLR_EL1
+	ADR	lower, R1
+	BIC	$UPPER_HALF, R1
+	B	(R1)
+lower:
+	MRS	TCR_EL1, R1
+	ORR	$NO_UPPER_HALF, R1
+	MSR	R1, TCR_EL1
+	ISB	$15
+	TLBI	VMALLE1
+	DSB	$7
 	ISB	$15
 	RET

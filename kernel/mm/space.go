@@ -7,8 +7,7 @@
 // would need a heap, and the heap is built on this package.
 //
 // All of RAM also shows in a window of large pages, through which the kernel
-// reaches page tables and DMA memory. Only the image and devices are mapped at
-// their physical addresses.
+// reaches page tables and DMA memory.
 //
 // This package is not part of Yolk's API, and may change in any release.
 package mm

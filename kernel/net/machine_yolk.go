@@ -10,17 +10,17 @@ import (
 	"github.com/yolk-go/yolk/drivers/virtio"
 	"github.com/yolk-go/yolk/internal/wire"
 	"github.com/yolk-go/yolk/kernel/atexit"
-	"github.com/yolk-go/yolk/kernel/boot"
 	"github.com/yolk-go/yolk/kernel/devices"
 	"github.com/yolk-go/yolk/kernel/fs"
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/net/link"
 	"github.com/yolk-go/yolk/kernel/net/socket"
+	"github.com/yolk-go/yolk/kernel/platform"
 	"golang.org/x/sys/unix"
 )
 
 func init() {
-	settings, err := parseSettings(boot.Options(wire.OptionIP))
+	settings, err := parseSettings(platform.Options(wire.OptionIP))
 	if err != nil {
 		warn(err.Error())
 		syscall.Exit(2)

@@ -6,10 +6,10 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/yolk-go/yolk/kernel/boot"
-	"github.com/yolk-go/yolk/kernel/boot/handoff"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/platform"
+	"github.com/yolk-go/yolk/kernel/platform/handoff"
 	"github.com/yolk-go/yolk/kernel/trap"
 )
 
@@ -36,10 +36,10 @@ var (
 )
 
 func listen() error {
-	for _, keys := range boot.Machine.Compatible("gpio-keys") {
+	for _, keys := range platform.Compatible("gpio-keys") {
 		for _, key := range keys.Children {
-			if handoff.Cell(boot.Property(key, "linux,code"), 0) == keyPower {
-				cells := boot.Property(key, "gpios")
+			if handoff.Cell(platform.Property(key, "linux,code"), 0) == keyPower {
+				cells := platform.Property(key, "gpios")
 				return listenToPin(handoff.Cell(cells, 0), handoff.Cell(cells, 1), handoff.Cell(cells, 2))
 			}
 		}
@@ -48,17 +48,17 @@ func listen() error {
 }
 
 func listenToPin(phandle, number, flags uint32) error {
-	controller := boot.Machine.Node(phandle)
-	if !slices.Contains(boot.Machine.Compatible("arm,pl061"), controller) || number >= gpioPins {
+	controller := platform.Node(phandle)
+	if !slices.Contains(platform.Compatible("arm,pl061"), controller) || number >= gpioPins {
 		return errors.New("it is not on a pin of a PL061")
 	}
-	region := boot.RegionOf(controller, 0)
+	region := platform.DeviceOf(controller, 0)
 	gpio, pin = mm.MapDevice(region.Addr, region.Size), 1<<number
 	if flags&activeLow == 0 {
 		cpu.Write32(gpio+gpioRisingEdge, pin)
 	}
 	cpu.Write32(gpio+gpioEnable, pin)
-	return trap.Handle(region.IRQ, gpioInterrupt)
+	return trap.Handle(trap.Line(region.Line), gpioInterrupt)
 }
 
 //yolk:interrupt

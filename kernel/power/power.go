@@ -1,10 +1,11 @@
 //go:build yolk
 
-// Package power turns the machine's power button into SIGTERM.
+// Package power turns the machine off, and its power button into SIGTERM.
 //
 // A signal is what a program already expects from an init system or a container
-// runtime, so it needs no new code to shut down cleanly. Turning the machine
-// off is not done here, but by kernel/boot, when the program has ended.
+// runtime, so it needs no new code to shut down cleanly.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package power
 
 import (
@@ -18,6 +19,8 @@ import (
 // Each architecture supplies:
 //
 //	listen() error    has press called for the button, if the machine has one
+//	FindSwitch()      prepares Off, once the firmware's tables are read
+//	Off()             ends the machine, in any context and however early
 
 var presses = chans.New[struct{}](1)
 

@@ -9,9 +9,9 @@ import (
 	"unsafe"
 
 	"github.com/yolk-go/yolk/internal/wire"
-	"github.com/yolk-go/yolk/kernel/boot"
 	"github.com/yolk-go/yolk/kernel/file"
 	"github.com/yolk-go/yolk/kernel/fs"
+	"github.com/yolk-go/yolk/kernel/platform"
 	"github.com/yolk-go/yolk/kernel/threads"
 	"golang.org/x/sys/unix"
 )
@@ -24,7 +24,7 @@ func init() {
 	goos.PollOpen = pollOpen
 	goos.PollClose = file.Unwatch
 	goos.RawSyscall = answerInstruction
-	if boot.Enabled(wire.OptionStrace) {
+	if platform.Enabled(wire.OptionStrace) {
 		Trace = func(line []byte) { goos.Write(2, line) }
 	}
 }

@@ -62,6 +62,17 @@ func Start(localBase uintptr, ioAPICs []ioapic.IOAPIC) {
 	})
 }
 
+// Hardware names what the package uses of the CPU.
+func Hardware() []string {
+	either := func(used bool, name, other string) string {
+		if used {
+			return name
+		}
+		return other
+	}
+	return []string{either(useX2APIC, "x2apic", "xapic"), either(useDeadline, "tsc-deadline", "apic-timer"), either(useXSAVE, "xsave", "fxsave")}
+}
+
 func (c *core) startAPIC() {
 	if useX2APIC {
 		cpu.WriteMSR(msrAPICBase, cpu.ReadMSR(msrAPICBase)|baseX2APIC)
@@ -126,7 +137,7 @@ func (c *core) serve(vector uint32) {
 		return // it takes no acknowledgement
 	case vectorTimer:
 		c.timerFired()
-	case vectorPoke:
+	case vectorWake:
 	default:
 		runHandlers(vector)
 	}
@@ -138,7 +149,7 @@ func (c *core) serve(vector uint32) {
 }
 
 // Interrupt makes another core enter the kernel, and so call Next.
-func Interrupt(id int) { sendIPI(cores[id].apicID, ipiAssert|vectorPoke) }
+func Interrupt(id int) { sendIPI(cores[id].apicID, ipiAssert|vectorWake) }
 
 // sendIPI stands in for TamaGo's, which may call the scheduler while it waits.
 func sendIPI(apicID, command uint32) {
@@ -174,7 +185,7 @@ func silencePIC() {
 }
 
 func newVector() (uint32, error) {
-	if nextVector == vectorPoke {
+	if nextVector == vectorWake {
 		return 0, errors.New("out of interrupt vectors")
 	}
 	nextVector++
@@ -200,13 +211,14 @@ func lineSource(irq int) (vector uint32, err error) {
 	return lineVectors[irq], err
 }
 
-func enableLine(irq int, vector uint32) {
-	r := routerOf(irq)
-	r.EnableInterrupt(irq, int(vector))
-	// TamaGo leaves the entry selected, and edge-triggered, which would lose
-	// the second of two devices on a line (Intel 82093AA, IOREDTBL).
-	const levelTriggered = 1 << 15
-	cpu.Write32(uintptr(r.Base)+ioapic.IOWIN, vector|levelTriggered)
+func enableLine(line Line, vector uint32) {
+	r := routerOf(line.IRQ)
+	r.EnableInterrupt(line.IRQ, int(vector))
+	if !line.Edge {
+		// TamaGo leaves the entry selected, and edge-triggered (Intel 82093AA, IOREDTBL).
+		const levelTriggered = 1 << 15
+		cpu.Write32(uintptr(r.Base)+ioapic.IOWIN, vector|levelTriggered)
+	}
 }
 
 // HandleMessage calls handler, in interrupt context on core 0, whenever a device

@@ -239,13 +239,26 @@ TEXT ·startCPUInterface(SB), NOSPLIT, $0
 	ISB	$15
 	MOVD	$0xff, R1
 	MSR	R1, ICC_PMR_EL1
-	MSR	R0, ICC_IGRPEN0_EL1
+	MSR	R0, ICC_IGRPEN1_EL1
 	ISB	$15
 	RET
 
 TEXT ·sendSGI(SB), NOSPLIT, $0-8
 	MOVD	target+0(FP), R0
 	DSB	$10	// the target sees what it is interrupted for
-	MSR	R0, ICC_SGI0R_EL1
+	MSR	R0, ICC_SGI1R_EL1
+	ISB	$15
+	RET
+
+TEXT ·acknowledge(SB), NOSPLIT, $0-4
+	MRS	ICC_IAR1_EL1, R0
+	DSB	$15	// before the handler reads its device
+	MOVW	R0, ret+0(FP)
+	RET
+
+TEXT ·endInterrupt(SB), NOSPLIT, $0-4
+	MOVWU	acknowledged+0(FP), R0
+	DSB	$15	// the handler's writes have lowered the line
+	MSR	R0, ICC_EOIR1_EL1
 	ISB	$15
 	RET

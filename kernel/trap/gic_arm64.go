@@ -22,12 +22,16 @@ type GIC struct {
 }
 
 // What TamaGo's driver lacks, from Arm IHI 0069 (version 3) and IHI 0048
-// (version 2). That driver uses group 0, so this does too.
+// (version 2). That driver uses group 0, but on version 3 a hypervisor may deliver
+// only group 1.
 const (
-	pokeIRQ     = 0
+	wakeIRQ     = 0
 	firstShared = 32
 	noIRQ       = 1020
 
+	distributorTrigger   = 0xc00 // two bits for each interrupt
+	triggerEdge          = 2
+	enableGroup1         = 1 << 1
 	distributorRoute     = 0x6000
 	redistributorType    = 0x0008
 	typeIsLast           = 1 << 4
@@ -45,15 +49,15 @@ const (
 // Set by Start.
 var (
 	controller GIC
-	version3   *gic.GIC // nil for version 2
+	version3   bool
 )
 
 // Start takes the interrupt controller into use, on the first core.
 func Start(g GIC) {
 	controller = g
-	if g.Redistributors != 0 {
-		version3 = &gic.GIC{GICD: uint32(g.Distributor), GICR: uint32(redistributor())}
-		version3.Init()
+	if version3 = g.Redistributors != 0; version3 {
+		(&gic.GIC{GICD: uint32(g.Distributor), GICR: uint32(redistributor())}).Init()
+		cpu.Write32(g.Distributor+gic.GICD_CTLR, cpu.Read32(g.Distributor+gic.GICD_CTLR)|enableGroup1)
 	} else {
 		cpu.Write32(g.Distributor+gic.GICD_CTLR, 1)
 	}
@@ -61,6 +65,14 @@ func Start(g GIC) {
 		thisCore().startGIC()
 		started = true
 	})
+}
+
+// Hardware names what the package uses of the CPU.
+func Hardware() []string {
+	if version3 {
+		return []string{"gicv3"}
+	}
+	return []string{"gicv2"}
 }
 
 // redistributor finds the one that belongs to the calling core.
@@ -79,8 +91,8 @@ func redistributor() uintptr {
 }
 
 func (c *core) startGIC() {
-	private := uint32(1<<pokeIRQ | 1<<controller.TimerIRQ)
-	if version3 == nil {
+	private := uint32(1<<wakeIRQ | 1<<controller.TimerIRQ)
+	if !version3 {
 		c.target = uint64(cpu.Read8(controller.Distributor + v2Targets))
 		cpu.Write32(controller.Distributor+gic.GICD_ISENABLER, private)
 		cpu.Write32(controller.CPUInterface+v2Priority, 0xff)
@@ -93,42 +105,47 @@ func (c *core) startGIC() {
 	for cpu.Read32(base+gic.GICR_WAKER)&(1<<gic.WAKER_CHILDREN_ASLEEP) != 0 {
 		cpu.Pause()
 	}
-	cpu.Write32(base+gic.GICR_IGROUPR, 0)
+	cpu.Write32(base+gic.GICR_IGROUPR, private)
 	cpu.Write32(base+gic.SGI_BASE+gic.GICD_ISENABLER, private)
 	startCPUInterface()
 }
 
 func armTimer(nanos int64) { startTimer(cpu.Ticks() + clock.Ticks(nanos) + 1) }
 
-// serve takes one interrupt. Both versions end it before its handler runs, which
-// is safe with interrupts off: a line that has dropped is no longer pending.
+// serve takes one interrupt. It ends it only once the line has dropped, or the
+// controller would raise it again.
 func (c *core) serve() {
-	var irq int
-	if version3 != nil {
-		irq = version3.GetInterrupt()
+	var acknowledged uint32
+	if version3 {
+		acknowledged = acknowledge()
 	} else {
-		acknowledged := cpu.Read32(controller.CPUInterface + v2Acknowledge)
-		if irq = int(acknowledged & 0x3ff); irq < noIRQ {
-			cpu.Write32(controller.CPUInterface+v2End, acknowledged)
-		}
+		acknowledged = cpu.Read32(controller.CPUInterface + v2Acknowledge)
 	}
-	if irq == controller.TimerIRQ {
+	switch irq := acknowledged & 0x3ff; {
+	case irq >= noIRQ:
+		return
+	case int(irq) == controller.TimerIRQ:
 		stopTimer()
 		c.timerFired()
+	default:
+		runHandlers(irq)
+	}
+	if version3 {
+		endInterrupt(acknowledged)
 	} else {
-		runHandlers(uint32(irq))
+		cpu.Write32(controller.CPUInterface+v2End, acknowledged)
 	}
 }
 
 // Interrupt makes another core enter the kernel, and so call Next.
 func Interrupt(id int) {
 	target := cores[id].target
-	if version3 == nil {
-		cpu.Write32(controller.Distributor+v2SendSGI, uint32(target)<<16|pokeIRQ)
+	if !version3 {
+		cpu.Write32(controller.Distributor+v2SendSGI, uint32(target)<<16|wakeIRQ)
 		return
 	}
 	aff0, aff1, aff2, aff3 := target&0xff, target>>8&0xff, target>>16&0xff, target>>32
-	sendSGI(aff3<<48 | aff0/16<<44 | aff2<<32 | pokeIRQ<<24 | aff1<<16 | 1<<(aff0%16))
+	sendSGI(aff3<<48 | aff0/16<<44 | aff2<<32 | wakeIRQ<<24 | aff1<<16 | 1<<(aff0%16))
 }
 
 func lineSource(irq int) (uint32, error) {
@@ -138,19 +155,28 @@ func lineSource(irq int) (uint32, error) {
 	return uint32(irq), nil
 }
 
-func enableLine(irq int, _ uint32) {
-	n, target := uintptr(irq), cores[0].target
-	if version3 == nil {
-		cpu.Write8(controller.Distributor+v2Targets+n, uint8(target))
-		cpu.Write32(controller.Distributor+gic.GICD_ISENABLER+n/32*4, 1<<(n%32))
-		return
+func enableLine(line Line, _ uint32) {
+	base, n, target := controller.Distributor, uintptr(line.IRQ), cores[0].target
+	update := func(register uintptr, clear, set uint32) {
+		cpu.Write32(base+register, cpu.Read32(base+register)&^clear|set)
 	}
-	// TamaGo writes the route of another interrupt, 32 further on.
-	cpu.Write32(controller.Distributor+distributorRoute+8*n, uint32(target))
-	cpu.Write32(controller.Distributor+distributorRoute+8*n+4, uint32(target>>32))
-	version3.EnableInterrupt(irq)
+	if edge := uint32(triggerEdge) << (n % 16 * 2); line.Edge {
+		update(distributorTrigger+n/16*4, 0, edge)
+	} else {
+		update(distributorTrigger+n/16*4, edge, 0)
+	}
+	if version3 {
+		update(gic.GICD_IGROUPR+n/32*4, 0, 1<<(n%32))
+		cpu.Write32(base+distributorRoute+8*n, uint32(target))
+		cpu.Write32(base+distributorRoute+8*n+4, uint32(target>>32))
+	} else {
+		cpu.Write8(base+v2Targets+n, uint8(target))
+	}
+	cpu.Write32(base+gic.GICD_ISENABLER+n/32*4, 1<<(n%32))
 }
 
+func acknowledge() uint32
+func endInterrupt(acknowledged uint32)
 func startTimer(ticks uint64)
 func stopTimer()
 func startCPUInterface()

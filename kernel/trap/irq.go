@@ -26,17 +26,27 @@ var (
 	started bool
 )
 
-// Handle calls handler, in interrupt context on core 0, while an interrupt line
-// is raised. Devices may share a line. The handler must make its device lower it.
-func Handle(irq int, handler func()) error {
+// A Line is an interrupt line, as the firmware describes it.
+type Line struct {
+	IRQ int
+	// Edge says that the device may give only a pulse, which a level-triggered
+	// line would miss. Such a line cannot be shared.
+	Edge bool
+}
+
+// Handle calls handler, in interrupt context on core 0, when a line is raised.
+// The handler must make its device lower it. Handle also calls it once itself, as
+// an earlier edge has left no trace in the controller.
+func Handle(line Line, handler func()) error {
 	bindLock.Lock()
 	defer bindLock.Unlock()
-	source, err := lineSource(irq)
+	source, err := lineSource(line.IRQ)
 	if err == nil {
 		err = bind(source, handler)
 	}
 	if err == nil {
-		enableLine(irq, source)
+		enableLine(line, source)
+		Call(func() { runHandlers(source) })
 	}
 	return err
 }

@@ -15,6 +15,8 @@
 //
 // Each architecture supplies Frame, Context, the routines in entry_*.s, decode,
 // Interrupt, flushTLB, FlushTLBs and the interrupt controller.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package trap
 
 import (

@@ -81,7 +81,7 @@ const (
 	vectorSIMD         = 19
 
 	firstDeviceVector = 32
-	vectorPoke        = 125
+	vectorWake        = 125
 	vectorTimer       = 126
 	vectorSpurious    = 127
 	vectors           = 128
@@ -162,7 +162,6 @@ var (
 	gdt [2 + 2*cpu.MaxCores]uint64
 	idt [vectors][2]uint64
 
-	//lint:ignore U1000 assembly uses it
 	useXSAVE bool // else FXSAVE
 )
 
@@ -173,7 +172,7 @@ func (c *core) install() {
 			idt[vector] = gate(stubsPC()+uintptr(vector)*stubSize, trapIST)
 		}
 		idt[vectorNMI] = gate(nmiPC(), nmiIST)
-		useXSAVE = cpu.Has(cpu.XSAVE)
+		useXSAVE = cpu.Has(cpu.OSXSAVE)
 		silencePIC()
 	}
 

@@ -95,11 +95,17 @@ func Image(t testing.TB, arch, dir string, flags ...string) string {
 	return image
 }
 
+// PrebuiltVariable, if set, says that bin/ already holds all that the tests need.
+const PrebuiltVariable = "YOLK_PREBUILT"
+
 var builds sync.Map // output file -> func() error
 
 // build runs the command that makes output, unless this process already has.
 func build(t testing.TB, output, dir, program string, args ...string) {
 	t.Helper()
+	if os.Getenv(PrebuiltVariable) != "" {
+		return
+	}
 	once, _ := builds.LoadOrStore(output, sync.OnceValue(func() error {
 		if err := os.MkdirAll(filepath.Dir(output), 0o777); err != nil {
 			return err

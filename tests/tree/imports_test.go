@@ -11,10 +11,10 @@ import (
 var layers = strings.Fields(`
 	kernel
 	kernel/syscalls
-	kernel/net kernel/console kernel/entropy kernel/power
+	kernel/net kernel/console kernel/entropy kernel/date
 	kernel/fs kernel/file kernel/atexit
 	kernel/devices drivers/virtio drivers/pci
-	kernel/boot kernel/port kernel/platform kernel/uart kernel/boot/handoff
+	kernel/boot kernel/port kernel/power kernel/uart kernel/platform
 	kernel/threads kernel/mm kernel/trap kernel/clock kernel/cpu
 	chans internal/ext4 internal/wire`)
 

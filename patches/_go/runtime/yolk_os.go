@@ -66,7 +66,7 @@ func nanotime1() int64 { return goos.Nanotime() }
 //go:linkname time_now time.now
 func time_now() (sec int64, nsec int32, mono int64) {
 	mono = goos.Nanotime()
-	wall := goos.Epoch() + mono
+	wall := goos.Epoch(mono) + mono
 	return wall / 1e9, int32(wall % 1e9), mono
 }
 

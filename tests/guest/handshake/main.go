@@ -24,17 +24,23 @@ import (
 func dma(size int) ([]byte, uint64, error)
 
 //go:linkname handle vendor/github.com/yolk-go/yolk/kernel/trap.Handle
-func handle(irq int, handler func()) error
+func handle(l line, handler func()) error
 
-//go:linkname machine vendor/github.com/yolk-go/yolk/kernel/boot.Machine
-var machine struct {
-	slots []struct {
-		addr, size uintptr
-		irq        int
-	}
+//go:linkname mapDevice vendor/github.com/yolk-go/yolk/kernel/mm.MapDevice
+func mapDevice(phys, size uintptr) uintptr
+
+//go:linkname slots vendor/github.com/yolk-go/yolk/kernel/platform.Virtio
+var slots []struct {
+	addr, size uintptr
+	line       line
 }
 
-// registers are a slot that the kernel has mapped, as it looked for its console.
+type line struct {
+	irq  int
+	edge bool
+}
+
+// registers are a mapped slot.
 type registers struct{ base unsafe.Pointer }
 
 func (r *registers) Read(offset uintptr, size int) uint32 {
@@ -52,9 +58,9 @@ func (r *registers) Write(offset uintptr, _ int, value uint32) {
 }
 
 func openCard() *virtio.Net {
-	for _, slot := range machine.slots {
-		host := virtio.Host{DMA: dma, Listen: func(handler func()) error { return handle(slot.irq, handler) }}
-		if t, _ := virtio.NewMMIO(&registers{unsafe.Pointer(slot.addr)}, host); t != nil && t.Kind() == virtio.KindNet {
+	for _, slot := range slots {
+		host := virtio.Host{DMA: dma, Listen: func(handler func()) error { return handle(slot.line, handler) }, Edge: slot.line.edge}
+		if t, _ := virtio.NewMMIO(&registers{unsafe.Pointer(mapDevice(slot.addr, slot.size))}, host); t != nil && t.Kind() == virtio.KindNet {
 			card, err := virtio.OpenNet(t)
 			if err != nil {
 				log.Fatal(err)

@@ -18,8 +18,8 @@ type NotInHeap = sys.NotInHeap
 // them allocates or grows the stack. Times are nanoseconds on Nanotime's clock.
 var (
 	Nanotime func() int64
-	// Epoch returns the Unix time at which Nanotime was zero.
-	Epoch func() int64
+	// Epoch returns what to add to a value of Nanotime for the Unix time.
+	Epoch func(now int64) int64
 	// GetRandomData seeds the runtime's hashes. It is not for secrets.
 	GetRandomData func(b []byte)
 	// Write puts the runtime's own messages on standard output or error.

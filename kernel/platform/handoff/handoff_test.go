@@ -19,6 +19,16 @@ func record(version uint32, words ...string) []byte {
 	return append(binary.LittleEndian.AppendUint32(b, uint32(len(body))), body...)
 }
 
+func arguments(w *Words) (list []string) {
+	w.EachArgument(func(s string) { list = append(list, s) })
+	return list
+}
+
+func values(w *Words, name string) (list []string) {
+	w.EachValue(name, func(s string) { list = append(list, s) })
+	return list
+}
+
 func TestWords(t *testing.T) {
 	var w Words
 	line := ` yolk.env="A=b c"	yolk.verbose yolk.environment=no -- 'it"s' "" virtio_mmio.device=4K@0x1:5`
@@ -32,11 +42,11 @@ func TestWords(t *testing.T) {
 		"yolk.verbose":       {"1"},
 		"virtio_mmio.device": {"4K@0x1:5"},
 	} {
-		if got := slices.Collect(w.Values(name)); !slices.Equal(got, want) {
+		if got := values(&w, name); !slices.Equal(got, want) {
 			t.Errorf("%s is %q, want %q", name, got, want)
 		}
 	}
-	if got, want := slices.Collect(w.Arguments()), []string{`it"s`, "", "--", "", "yolk.env=C=d"}; !slices.Equal(got, want) {
+	if got, want := arguments(&w), []string{`it"s`, "", "--", "", "yolk.env=C=d"}; !slices.Equal(got, want) {
 		t.Errorf("the arguments are %q, want %q", got, want)
 	}
 }
@@ -63,7 +73,7 @@ func FuzzWords(f *testing.F) {
 		if _, problem := w.Parse(line, initrd); problem != "" {
 			return
 		}
-		words := slices.AppendSeq(slices.Collect(w.Arguments()), w.Values(wire.OptionEnv))
+		words := append(arguments(&w), values(&w, wire.OptionEnv)...)
 		for _, word := range words {
 			if unsafe.Slice(unsafe.StringData(word), len(word)+1)[len(word)] != 0 {
 				t.Errorf("no zero byte follows %q", word)
@@ -79,11 +89,15 @@ func sampleTree(t testing.TB) []byte {
 	node := func(name string, p ...dt.Property) *dt.Node { return dt.NewNode(name, dt.WithProperty(p...)) }
 	memory := dt.PropertyString("device_type", "memory")
 	tree := dt.FDT{
-		Header: dt.Header{Magic: dt.Magic, Version: 17, LastCompVersion: 16},
+		Header:         dt.Header{Magic: dt.Magic, Version: 17, LastCompVersion: 16},
+		ReserveEntries: []dt.ReserveEntry{{Address: 1 << 30, Size: 4096}},
 		RootNode: dt.NewNode("", dt.WithChildren(
 			node("secure", memory, dt.PropertyRegion("reg", 0, 16), dt.PropertyString("status", "disabled")),
 			node("memory", dt.PropertyRegion("reg", 1<<30, 6<<30), memory),
-			node("pl011", dt.PropertyString("compatible", "arm,pl011"), dt.PropertyRegion("reg", 0x9000, 4096)),
+			node("pl011", dt.PropertyString("compatible", "other\x00arm,pl011"), dt.PropertyRegion("reg", 0x9000, 4096),
+				dt.PropertyU32Array("interrupts", []uint32{0, 1, 1})),
+			node("psci", dt.PropertyString("compatible", "arm,psci-0.2"), dt.PropertyString("method", "smc")),
+			dt.NewNode("reserved-memory", dt.WithChildren(node("firmware", dt.PropertyRegion("reg", 2<<30, 16)))),
 			node("chosen", dt.PropertyString("bootargs", "a b"), dt.PropertyU32("rng-seed", 0x01020304),
 				dt.PropertyU32("linux,initrd-start", 100), dt.PropertyU64("linux,initrd-end", 200)),
 		)),
@@ -101,7 +115,8 @@ func TestReadTree(t *testing.T) {
 	if problem := info.ReadTree(tree[:TreeSize(tree)]); problem != "" {
 		t.Fatal(problem)
 	}
-	if info.Banks != 1 || info.RAM[0] != (Range{1 << 30, 7 << 30}) || info.Serial != 0x9000 ||
+	if info.Banks != 1 || info.RAM[0] != (Range{1 << 30, 7 << 30}) || info.Serial != (Serial{Device{0x9000, 4096, Line{33, true}}, true, 0}) ||
+		info.PSCI != SMC || !slices.Equal(info.Reserved[:info.Reservations], []Range{{1 << 30, 1<<30 + 4096}, {2 << 30, 2<<30 + 16}}) ||
 		info.Initrd != (Range{100, 200}) || string(info.CommandLine) != "a b" || string(info.Seed) != "\x01\x02\x03\x04" {
 		t.Errorf("got %+v", info)
 	}
@@ -170,12 +185,38 @@ func TestACPI(t *testing.T) {
 	if !ok || !slices.Equal(madt.Cores, []uint32{0, 0x12}) || !slices.Equal(madt.IOAPICs, []IOAPIC{{0xfec0_0000, 24}}) {
 		t.Errorf("the MADT reads as %+v", madt)
 	}
-	if got := FindDevices([]byte(sampleDSDT), "LNRO0005"); !slices.Equal(got, []Device{{0xfe00_7900, 0x200, 47}}) {
+	if got := FindDevices([]byte(sampleDSDT), "LNRO0005"); !slices.Equal(got, []Device{{0xfe00_7900, 0x200, Line{47, false}}}) {
 		t.Errorf("the devices are %+v", got)
 	}
 	fadt := append(make([]byte, 64), 0x04, 0x06, 0, 0)
-	if got := FindSoftOff(fadt, []byte(sampleDSDT)); got != (SoftOff{Port: 0x604, Value: 0x3400}) {
+	if got := FindSoftOff(fadt, []byte(sampleDSDT)); got != (SoftOff{Port: 0x604, Value: 0x3400, Wide: true}) {
 		t.Errorf("soft off is %+v", got)
+	}
+	inPorts := []byte{244: 1, 249: 0x06, 255: 0}
+	if got := FindSoftOff(inPorts, []byte(sampleDSDT)); got != (SoftOff{Port: 0x600, Value: 0x34}) {
+		t.Errorf("soft off by a sleep register in a port is %+v", got)
+	}
+}
+
+func TestFindRSDP(t *testing.T) {
+	area := make([]byte, 256)
+	copy(area[16:], "RSD PTR ")     // with a wrong sum
+	copy(area[64:], "RSD PTR \xe1") // and a right one
+	if got, none := FindRSDP(area), FindRSDP(area[:80]); got != 64 || none != -1 {
+		t.Errorf("found it at %d, and in a part without it at %d", got, none)
+	}
+}
+
+func TestFindGenerationID(t *testing.T) {
+	for code, want := range map[string]uintptr{
+		"\x0dVM_Gen_Counter\x00\x08ADDR\x12\x0c\x02\x0c\xf0\xff\x0d\x00\x0c\x01\x00\x00\x00": 0x1_000d_fff0,
+		"\x08VGIA\x0c\x00\xf0\xff\x07\x0dVM_Gen_Counter\x00\x14\x20ADDR":                     0x7ff_f028,
+		"\x08VGIA\x0c\x00\x00\x00\x00\x0dVM_Gen_Counter\x00":                                 0,
+		sampleDSDT: 0,
+	} {
+		if got := FindGenerationID([]byte(code)); got != want {
+			t.Errorf("%q: got %#x, want %#x", code, got, want)
+		}
 	}
 }
 
@@ -188,6 +229,7 @@ func FuzzACPI(f *testing.F) {
 		if devices := FindDevices(dsdt, "LNRO0005"); len(devices) > bytes.Count(dsdt, []byte("LNRO0005")) {
 			t.Errorf("found %d devices", len(devices))
 		}
+		FindGenerationID(dsdt)
 		if off := FindSoftOff(table, dsdt); off.Addr != 0 && off.Port != 0 {
 			t.Errorf("soft off is both memory and a port: %+v", off)
 		}

@@ -17,8 +17,10 @@ func TestFindPowerButton(t *testing.T) {
 		dsdt string
 		want PowerButton
 	}{
-		{"q35", fixedFADT, "", PowerButton{9, 0x600, 0x602, 0x604, 0xb2, 2, 0}},
-		{"microvm", reducedFADT, eventDeviceAML, PowerButton{IRQ: 9, Events: 0xfea00000}},
+		{"q35", fixedFADT, "", PowerButton{Line{9, false}, 0x600, 0x602, 0x604, 0xb2, 2, 0, EventRegister{}}},
+		{"microvm", reducedFADT, eventDeviceAML, PowerButton{Line: Line{9, true}, Events: 0xfea00000, EventRegister: EventRegister{4, 2}}},
+		{"Cloud Hypervisor", reducedFADT, "\x5b\x80GDST\x00\x0e\x00\xe0\xfe\xff\xff\x3f\x00\x00\x01" + eventDeviceAML[:35],
+			PowerButton{Line: Line{9, true}, Events: 0x3fff_fffe_e000, EventRegister: EventRegister{1, 8}}},
 		{"another event device", reducedFADT, eventDeviceAML[:35], PowerButton{}},
 		{"truncated", fixedFADT[:70], "", PowerButton{}},
 		{"no ACPI", nil, "", PowerButton{}},

@@ -10,6 +10,7 @@ import (
 const OptionVirtioMMIO = "virtio_mmio.device"
 
 // ParseVirtioMMIO reads that option's value: SIZE[K|M|G]@ADDRESS:IRQ[:ID].
+// The line is edge-triggered, as a PC's are unless a table says otherwise.
 func ParseVirtioMMIO(value string) (d Device, ok bool) {
 	const leastSize = 0x200 // the registers, and a device's configuration
 	sizeText, rest, _ := strings.Cut(value, "@")
@@ -27,7 +28,7 @@ func ParseVirtioMMIO(value string) (d Device, ok bool) {
 	if sizeErr != nil || addrErr != nil || irqErr != nil || size<<shift < leastSize || addr == 0 || addr%4 != 0 {
 		return Device{}, false
 	}
-	return Device{uintptr(addr), uintptr(size << shift), int(irq)}, true
+	return Device{uintptr(addr), uintptr(size << shift), Line{int(irq), true}}, true
 }
 
 // Cell returns the ith cell of a device tree property, or 0 if there is none.

@@ -1,7 +1,6 @@
 package handoff
 
 import (
-	"iter"
 	"unsafe"
 
 	"github.com/yolk-go/yolk/internal/wire"
@@ -73,8 +72,8 @@ func (w *Words) split(line []byte) (problem string) {
 	return ""
 }
 
-// each calls yield with each word, and whether it is an argument.
-func (w *Words) each(yield func(word string, isArgument bool) bool) {
+// each calls use with each word, and whether it is an argument.
+func (w *Words) each(use func(word string, isArgument bool)) {
 	// A monitor appends these to whatever line it was given.
 	const device = "virtio_mmio.device="
 	for i, list := range w.lists {
@@ -89,8 +88,8 @@ func (w *Words) each(yield func(word string, isArgument bool) bool) {
 			isDevice := i == 0 && len(word) > len(device) && word[:len(device)] == device
 			if !pastOptions && word == wire.EndOfOptions {
 				pastOptions = true
-			} else if !yield(word, pastOptions && !isDevice) {
-				return
+			} else {
+				use(word, pastOptions && !isDevice)
 			}
 		}
 	}
@@ -98,33 +97,30 @@ func (w *Words) each(yield func(word string, isArgument bool) bool) {
 
 // Count returns how many words there are.
 func (w *Words) Count() (n int) {
-	for range w.each {
-		n++
-	}
+	w.each(func(string, bool) { n++ })
 	return n
 }
 
-// Arguments yields the program's arguments.
-func (w *Words) Arguments() iter.Seq[string] {
-	return func(yield func(string) bool) {
-		w.each(func(word string, isArgument bool) bool { return !isArgument || yield(word) })
-	}
+// EachArgument calls use with each of the program's arguments. An iterator would
+// allocate, unless the compiler happened to inline it.
+func (w *Words) EachArgument(use func(argument string)) {
+	w.each(func(word string, isArgument bool) {
+		if isArgument {
+			use(word)
+		}
+	})
 }
 
-// Values yields each value of an option. A bare name has the value "1".
-func (w *Words) Values(name string) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		w.each(func(word string, isArgument bool) bool {
-			switch {
-			case isArgument || len(word) < len(name) || word[:len(name)] != name:
-				return true
-			case word == name:
-				return yield("1\x00"[:1])
-			case word[len(name)] == '=':
-				value := unsafe.Add(unsafe.Pointer(unsafe.StringData(word)), len(name)+1)
-				return yield(unsafe.String((*byte)(value), len(word)-len(name)-1))
-			}
-			return true
-		})
-	}
+// EachValue calls use with each value of an option. A bare name has the value "1".
+func (w *Words) EachValue(name string, use func(value string)) {
+	w.each(func(word string, isArgument bool) {
+		switch {
+		case isArgument || len(word) < len(name) || word[:len(name)] != name:
+		case word == name:
+			use("1\x00"[:1])
+		case word[len(name)] == '=':
+			value := unsafe.Add(unsafe.Pointer(unsafe.StringData(word)), len(name)+1)
+			use(unsafe.String((*byte)(value), len(word)-len(name)-1))
+		}
+	})
 }

@@ -7,16 +7,16 @@ import (
 
 func TestParseVirtioMMIO(t *testing.T) {
 	for value, want := range map[string]Device{
-		"4K@0xd0000000:5":     {0xd0000000, 4096, 5},
-		"512@0xfeb00e00:12":   {0xfeb00e00, 512, 12},
-		"0x200@0x100000000:7": {1 << 32, 512, 7},
-		"1m@4096:48:3":        {4096, 1 << 20, 48},
+		"4K@0xd0000000:5":     {0xd0000000, 4096, Line{5, true}},
+		"512@0xfeb00e00:12":   {0xfeb00e00, 512, Line{12, true}},
+		"0x200@0x100000000:7": {1 << 32, 512, Line{7, true}},
+		"1m@4096:48:3":        {4096, 1 << 20, Line{48, true}},
 
 		"": {}, "4K": {}, "K@0x1000:5": {}, "4K@0x1000": {}, "4K@0x1001:5": {}, "4K@0:5": {},
 		"16@0x1000:5": {}, "4G@0x1000:5": {}, "4K@0xfffffffffffff000:5": {}, "4K@0x1000:-1": {},
 	} {
 		if got, ok := ParseVirtioMMIO(value); got != want || ok != (want != Device{}) {
-			t.Errorf("%q: got %#x, %v; want %#x", value, got, ok, want)
+			t.Errorf("%q: got %+v, %v; want %+v", value, got, ok, want)
 		}
 	}
 }
@@ -24,8 +24,8 @@ func TestParseVirtioMMIO(t *testing.T) {
 func FuzzParseVirtioMMIO(f *testing.F) {
 	f.Add("4K@0xd0000000:5")
 	f.Fuzz(func(t *testing.T, value string) {
-		if d, ok := ParseVirtioMMIO(value); ok && (d.Size < 0x200 || d.Addr+d.Size < d.Addr || d.IRQ < 0) {
-			t.Errorf("got %#x", d)
+		if d, ok := ParseVirtioMMIO(value); ok && (d.Size < 0x200 || d.Addr+d.Size < d.Addr || d.Line.IRQ < 0) {
+			t.Errorf("got %+v", d)
 		}
 	})
 }

@@ -1,0 +1,23 @@
+//go:build yolk
+
+package date
+
+import (
+	"github.com/yolk-go/yolk/kernel/clock"
+	"github.com/yolk-go/yolk/kernel/cpu"
+	"github.com/yolk-go/yolk/kernel/platform"
+)
+
+// findSource looks for a PL031, whose first register counts Unix seconds (Arm DDI 0224).
+func findSource() (clock.Source, string) {
+	chips := platform.Compatible("arm,pl031")
+	if len(chips) == 0 {
+		return nil, "no-date"
+	}
+	counter := platform.Map(chips[0], 0)
+	return func() (earliest, latest int64, ok bool) {
+		const second = 1e9
+		earliest = int64(cpu.Read32(counter)) * second
+		return earliest, earliest + second, true
+	}, "pl031"
+}
