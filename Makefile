@@ -32,6 +32,10 @@ soak: need-qemu ## boot and load guests for about an hour
 machines: need-qemu ## boot every machine type, CPU model and core count (a part of soak)
 	go test -count=1 -timeout 1h -v -tags soak -run '^TestSoakMachines' ./tests/devices
 
+kvm: need-qemu ## run guest tests under KVM: the host's, or one nested in the emulator (KVM=-short)
+	@.ci/need ip xz
+	go run -tags kvm ./tests/kvm $(KVM)
+
 apps: need-qemu ## run popular Go programs in guests, and compare them with the host's
 	go test -count=1 -timeout 6h -p 1 -v -tags apps -run '^TestApps' ./tests/...
 

@@ -96,7 +96,7 @@ func startMemory() {
 	info := &platform.Loader
 	var ram [len(info.RAM)]mm.Range
 	for i, r := range info.RAM[:info.Banks] {
-		ram[i] = mm.Range(r)
+		ram[i] = mm.Range{Start: max(r.Start, mm.PageSize), End: max(r.End, mm.PageSize)} // to mm, frame 0 means none
 	}
 	const always = 3
 	inUse := [always + len(info.Reserved)]mm.Range{mm.Range(info.Initrd), mm.Range(info.Tree), bootMemory}

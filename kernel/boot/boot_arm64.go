@@ -17,8 +17,8 @@ import (
 //lint:ignore U1000 assembly uses it
 var bootTables [9 * mm.PageSize]byte
 
-// bootMemory is frame 0, which mm takes to mean no frame.
-var bootMemory = mm.Range{End: mm.PageSize}
+// bootMemory is empty: all that the entry uses is in the image.
+var bootMemory mm.Range
 
 // checkCPU comes before the first atomic operation.
 func checkCPU() (problem string) {

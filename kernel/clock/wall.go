@@ -26,7 +26,7 @@ type wallClock struct {
 }
 
 const (
-	checkPeriod  = second / 10
+	checkPeriod  = second / 100
 	slideShift   = 9 // 0.2%, more than any counter's rate is off
 	longestSlide = second
 )

@@ -9,8 +9,10 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/yolk-go/yolk/qemu"
 	"github.com/yolk-go/yolk/tests/harness"
@@ -80,8 +82,9 @@ func TestBridgesAndStrangers(t *testing.T) {
 }
 
 // checkMachine uses every device, has the guest fill some mebibytes of memory
-// and preempt loops on every core, and presses the power button.
-func checkMachine(t *testing.T, arch string, c qemu.Config, fill int) {
+// and preempt loops on every core, and presses the power button. The guest must say
+// that it uses the named hardware.
+func checkMachine(t *testing.T, arch string, c qemu.Config, fill int, uses ...string) {
 	name := fmt.Sprintf("%s,pci=%v,cpu=%s,cpus=%d,mem=%dM", c.Machine, c.PCI || c.Machine == "q35" || c.Machine == "pc",
 		cmp.Or(c.CPUModel, "default"), c.CPUs, cmp.Or(c.Memory>>20, 256))
 	t.Run(name, func(t *testing.T) {
@@ -91,11 +94,21 @@ func checkMachine(t *testing.T, arch string, c qemu.Config, fill int) {
 		}
 		c.Image, c.Args = harness.Image(t, arch, guestDir), []string{"serve"}
 		c.Ports, c.Volumes = []qemu.Port{{Guest: 80}}, []qemu.Volume{{Host: volume, Guest: "/volume"}}
+		c.Verbose = true
 		g := harness.Start(t, c)
 		ready := fmt.Sprintf("ready with %d cores", c.CPUs)
 		if got := g.Await("ready"); got != ready {
 			t.Errorf("got %q, want %q", got, ready)
 		}
+		boot := g.Stderr()
+		_, hardware, _ := strings.Cut(boot, "yolk: using ")
+		t.Log("using", hardware)
+		for _, name := range uses {
+			if !slices.Contains(strings.Fields(hardware), name) {
+				t.Errorf("the guest does not use %s", name)
+			}
+		}
+		checkDate(t, g.Addr(80), time.Second)
 		if got := call(t, g.Addr(80), "/random", ""); len(got) != 26 {
 			t.Errorf("random text %q", got)
 		}
@@ -103,6 +116,9 @@ func checkMachine(t *testing.T, arch string, c qemu.Config, fill int) {
 			{"/echo", body, body},
 			{"/file", "", body},
 			{fmt.Sprint("/fill/", fill), "", fmt.Sprint(fill << 8)},
+			{"/cores", "", fmt.Sprint(c.CPUs)},
+			{"/vectors", "", "right"},
+			{"/fault", "", "recovered"},
 			{"/spin", "", "preempted"},
 			{"/echo", "while all spin", "while all spin"},
 		} {
@@ -111,7 +127,7 @@ func checkMachine(t *testing.T, arch string, c qemu.Config, fill int) {
 			}
 		}
 		g.Monitor(t.Context(), "system_powerdown") // the machine may be gone before it answers
-		if r := g.Wait(); r.Status != 7 || r.Stdout != ready+"\nterminated\n" || r.Stderr != "" {
+		if r := g.Wait(); r.Status != 7 || r.Stdout != ready+"\nterminated\n" || r.Stderr != boot || !strings.HasSuffix(boot, "yolk: using "+hardware) || strings.Count(hardware, "\n") != 1 {
 			t.Errorf("after the power button: %v", r)
 		}
 	})
@@ -125,7 +141,8 @@ func noise(size int) string {
 
 func call(t *testing.T, addr, path, body string) string {
 	t.Helper()
-	response, err := http.Post("http://"+addr+path, "", strings.NewReader(body))
+	client := http.Client{Timeout: harness.Timeout, Transport: &http.Transport{DisableKeepAlives: true}}
+	response, err := client.Post("http://"+addr+path, "", strings.NewReader(body))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -3,8 +3,10 @@ package devices
 import (
 	"bufio"
 	"context"
+	"fmt"
 	"io"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 
@@ -22,13 +24,20 @@ const (
 	modernRNG = " -global virtio-mmio.force-legacy=false" + legacyRNG
 )
 
-// plain returns the command that boots the guest without yolk run.
-func plain(t *testing.T, arch, options, commandLine string) *exec.Cmd {
-	args := strings.Fields(barren[arch] + " -nodefaults -display none -no-reboot -m 256M -serial stdio " + options)
-	args = append(args, "-kernel", harness.Image(t, arch, guestDir), "-append", commandLine)
+// qemuCommand runs a machine that has only a serial port, on standard input and output.
+func qemuCommand(t *testing.T, machine string, more ...string) *exec.Cmd {
+	args := append(strings.Fields(machine+" -nodefaults -display none -no-reboot"), more...)
+	if !slices.Contains(args, "-chardev") {
+		args = append(args, "-serial", "stdio")
+	}
 	ctx, cancel := context.WithTimeout(t.Context(), harness.Timeout)
 	t.Cleanup(cancel)
 	return exec.CommandContext(ctx, args[0], args[1:]...)
+}
+
+// plain returns the command that boots the guest without yolk run.
+func plain(t *testing.T, arch, options, commandLine string) *exec.Cmd {
+	return qemuCommand(t, barren[arch]+" -m 256M "+options, "-kernel", harness.Image(t, arch, guestDir), "-append", commandLine)
 }
 
 // random returns the guest's random text, if it got any, and all its output.
@@ -84,25 +93,32 @@ func TestDevicesOnTheCommandLine(t *testing.T) {
 }
 
 func TestSerialInput(t *testing.T) {
-	harness.EachArch(t, func(t *testing.T, arch string) {
-		cmd := plain(t, arch, "", "-- shout")
-		stdin, _ := cmd.StdinPipe()
-		stdout, _ := cmd.StdoutPipe()
-		if err := cmd.Start(); err != nil {
-			t.Fatal(err)
+	harness.EachArch(t, func(t *testing.T, arch string) { checkShouts(t, plain(t, arch, "", "-- shout"), 1) })
+}
+
+// checkShouts runs a guest that repeats its input in capitals, to its power-off.
+func checkShouts(t *testing.T, cmd *exec.Cmd, cores int) {
+	stdin, _ := cmd.StdinPipe()
+	stdout, _ := cmd.StdoutPipe()
+	cmd.Stderr = t.Output()
+	if err := cmd.Start(); err != nil {
+		t.Fatal(err)
+	}
+	lines := bufio.NewScanner(stdout)
+	for lines.Scan() && !strings.Contains(lines.Text(), "ready") {
+		t.Log(lines.Text())
+	}
+	if want := fmt.Sprintf("ready on %d cores", cores); !strings.HasSuffix(lines.Text(), want) {
+		t.Errorf("got %q, want %q", lines.Text(), want)
+	}
+	for _, line := range []string{"one", strings.Repeat("a long line ", 200)} {
+		io.WriteString(stdin, line+"\n")
+		if lines.Scan(); lines.Text() != strings.ToUpper(line) {
+			t.Errorf("got %q for %q", lines.Text(), line)
 		}
-		lines := bufio.NewScanner(stdout)
-		for lines.Scan() && !strings.HasSuffix(lines.Text(), "ready") {
-		}
-		for _, line := range []string{"one", strings.Repeat("a long line ", 200)} {
-			io.WriteString(stdin, line+"\n")
-			if lines.Scan(); lines.Text() != strings.ToUpper(line) {
-				t.Errorf("got %q for %q", lines.Text(), line)
-			}
-		}
-		io.WriteString(stdin, "\n")
-		if err := cmd.Wait(); err != nil {
-			t.Error(err)
-		}
-	})
+	}
+	io.WriteString(stdin, "\n")
+	if err := cmd.Wait(); err != nil {
+		t.Error(err)
+	}
 }

@@ -32,6 +32,9 @@ func init() {
 	}
 }
 
+// Emulated reports whether guests run on QEMU's emulator.
+func Emulated() bool { return os.Getenv("YOLK_ACCEL") == "tcg" }
+
 // Arches returns the architectures to test.
 func Arches() []string {
 	if arch := os.Getenv("YOLK_ARCH"); arch != "" {
@@ -70,12 +73,17 @@ var root = func() string {
 	panic("harness: the tests must run inside the checkout")
 }()
 
+var yolk = filepath.Join(root, "bin", "yolk")
+
+func buildYolk() error { return build(yolk, root, "go", "build", "-o", yolk, "./cmd/yolk") }
+
 // Yolk returns a command that runs yolk in the checkout. It is killed when the
 // test ends.
 func Yolk(t testing.TB, args ...string) *exec.Cmd {
 	t.Helper()
-	yolk := filepath.Join(root, "bin", "yolk")
-	build(t, yolk, root, "go", "build", "-o", yolk, "./cmd/yolk")
+	if err := buildYolk(); err != nil {
+		t.Fatal(err)
+	}
 	cmd := exec.CommandContext(t.Context(), yolk, args...)
 	cmd.Dir = root
 	return cmd
@@ -85,14 +93,25 @@ func Yolk(t testing.TB, args ...string) *exec.Cmd {
 // checkout and may be a module of its own. The flags are for yolk build.
 func Image(t testing.TB, arch, dir string, flags ...string) string {
 	t.Helper()
+	image, err := BuildImage(arch, dir, flags...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return image
+}
+
+// BuildImage is Image outside a test.
+func BuildImage(arch, dir string, flags ...string) (string, error) {
+	if err := buildYolk(); err != nil {
+		return "", err
+	}
 	name := strings.ReplaceAll(filepath.Clean(dir), "/", "-") + "-" + arch
 	if len(flags) > 0 {
 		name += fmt.Sprintf("-%08x", crc32.ChecksumIEEE(fmt.Append(nil, flags)))
 	}
 	image := filepath.Join(root, "bin", "test", name+".img")
 	args := append([]string{"build", "-arch", arch, "-o", image}, flags...)
-	build(t, image, filepath.Join(root, dir), Yolk(t).Path, args...)
-	return image
+	return image, build(image, filepath.Join(root, dir), yolk, args...)
 }
 
 // PrebuiltVariable, if set, says that bin/ already holds all that the tests need.
@@ -101,10 +120,9 @@ const PrebuiltVariable = "YOLK_PREBUILT"
 var builds sync.Map // output file -> func() error
 
 // build runs the command that makes output, unless this process already has.
-func build(t testing.TB, output, dir, program string, args ...string) {
-	t.Helper()
+func build(output, dir, program string, args ...string) error {
 	if os.Getenv(PrebuiltVariable) != "" {
-		return
+		return nil
 	}
 	once, _ := builds.LoadOrStore(output, sync.OnceValue(func() error {
 		if err := os.MkdirAll(filepath.Dir(output), 0o777); err != nil {
@@ -117,7 +135,5 @@ func build(t testing.TB, output, dir, program string, args ...string) {
 		}
 		return nil
 	}))
-	if err := once.(func() error)(); err != nil {
-		t.Fatal(err)
-	}
+	return once.(func() error)()
 }

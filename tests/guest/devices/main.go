@@ -29,7 +29,7 @@ func main() {
 	case "random":
 		fmt.Println("random", rand.Text())
 	case "shout":
-		fmt.Println("ready")
+		fmt.Println("ready on", meet(), "cores")
 		lines := bufio.NewScanner(os.Stdin)
 		for lines.Scan() && lines.Text() != "" {
 			fmt.Println(strings.ToUpper(lines.Text()))
@@ -44,6 +44,12 @@ func serve() {
 	http.HandleFunc("/echo", func(w http.ResponseWriter, r *http.Request) { w.Write(must(io.ReadAll(r.Body))) })
 	http.HandleFunc("/random", func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, rand.Text()) })
 	http.HandleFunc("/file", func(w http.ResponseWriter, r *http.Request) { w.Write(must(os.ReadFile("/volume/file"))) })
+	http.HandleFunc("/date", func(w http.ResponseWriter, r *http.Request) {
+		fmt.Fprint(w, time.Now().UnixNano(), int64(time.Since(started)))
+	})
+	http.HandleFunc("/cores", func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, meet()) })
+	http.HandleFunc("/vectors", vectors)
+	http.HandleFunc("/fault", fault)
 	http.HandleFunc("/spin", spin)
 	http.HandleFunc("/fill/{mebibytes}", fill)
 	http.HandleFunc("/print", func(w http.ResponseWriter, r *http.Request) {

@@ -1,0 +1,160 @@
+//go:build linux
+
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"strings"
+	"time"
+
+	"github.com/u-root/u-root/pkg/cpio"
+
+	"github.com/yolk-go/yolk/kernel/cpu"
+	"github.com/yolk-go/yolk/tests/harness"
+)
+
+// An outerMachine is an emulated machine on which Linux offers KVM.
+type outerMachine struct {
+	machine, cpu, console string
+	env                   []string // what the tests may expect of it
+}
+
+var outerMachines = map[string][]outerMachine{
+	"amd64": {{"q35", "max,vendor=AuthenticAMD,la57=off", "ttyS0", nil}},
+	"arm64": {
+		{"virt,virtualization=on,gic-version=3", "neoverse-n1", "ttyAMA0", []string{"YOLK_GIC=gicv3"}},
+		{"virt,virtualization=on,gic-version=2", "neoverse-n1", "ttyAMA0", []string{"YOLK_GIC=gicv2"}},
+	},
+}
+
+// monitors are shown to the tests if the host's PATH has them.
+var monitors = []string{"firecracker", "cloud-hypervisor"}
+
+// initScript makes the unpacked system the root, with the checkout where it is on the host.
+const initScript = `#!/busybox sh
+/busybox mkdir /bin /system /memory /new
+/busybox --install -s /bin
+for module in /module*; do insmod $module; done
+share() { mkdir -p "$2" && mount -t 9p -o ro,trans=virtio,cache=loose,msize=512000 $1 "$2"; }
+share system /system
+mount -t tmpfs none /new
+cd /new
+for dir in /system/*; do mkdir ${dir##*/} && mount -o bind $dir ${dir##*/}; done
+mkdir -p dev proc sys tmp run tools
+mount -t devtmpfs none dev
+mount -t proc none proc
+mount -t sysfs none sys
+for dir in bin sbin lib lib64; do [ -e $dir ] || ln -s usr/$dir $dir; done
+share checkout "/new$(cat /checkout)"
+cp /busybox /job /tools/* tools/
+ifconfig lo up
+chroot /new /tools/busybox sh /tools/job && echo "` + passed + `"
+poweroff -f
+`
+
+const passed = "all steps passed"
+
+func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
+
+func job(env []string, steps []step) string {
+	script := "export PATH=/usr/bin:/usr/sbin:/bin:/sbin:/tools " + strings.Join(env, " ") + "\nstatus=0\n"
+	for _, s := range steps {
+		script += "cd " + quote(s.dir) + " &&"
+		for _, arg := range s.args {
+			script += " " + quote(arg)
+		}
+		script += " || status=1\n"
+	}
+	return script + "exit $status\n"
+}
+
+func (s *system) writeInitrd(w io.Writer, job string) error {
+	files := []cpio.Record{
+		cpio.StaticFile("init", initScript, 0o755), cpio.StaticFile("job", job, 0o644),
+		cpio.StaticFile("checkout", harness.Root(), 0o644), cpio.Directory("tools", 0o755),
+	}
+	programs := map[string]string{}
+	var err error
+	if programs["busybox"], err = findFile(s.root, "bin/busybox", "usr/bin/busybox"); err != nil {
+		return err
+	}
+	for _, name := range monitors {
+		if path, err := exec.LookPath(name); err == nil && s.arch == "amd64" {
+			programs["tools/"+name] = path
+		}
+	}
+	for name, path := range programs {
+		data, err := os.ReadFile(path)
+		if err != nil {
+			return err
+		}
+		files = append(files, cpio.StaticFile(name, string(data), 0o755))
+	}
+	modules, err := s.modules("virtio_pci", "9pnet_virtio", "9p", "kvm-amd", "tun", "bridge")
+	if err != nil {
+		return err
+	}
+	for i, module := range modules {
+		files = append(files, cpio.StaticFile(fmt.Sprintf("module%02d", i), string(module), 0o644))
+	}
+	archive := cpio.Newc.Writer(w)
+	return errors.Join(cpio.WriteRecords(archive, files), cpio.WriteTrailer(archive))
+}
+
+// run boots the system on an outer machine, which has no network, and runs the steps there.
+func (s *system) run(ctx context.Context, outer outerMachine, env []string, steps []step) error {
+	kernel, err := findFile(s.kernel, "boot/vmlinuz-*")
+	if err != nil {
+		return err
+	}
+	initrd, err := os.CreateTemp("", "yolk-kvm")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(initrd.Name())
+	if err := errors.Join(s.writeInitrd(initrd, job(env, steps)), initrd.Close()); err != nil {
+		return err
+	}
+	options := "quiet loglevel=3 panic=-1 mitigations=off console=" + outer.console
+	if s.arch == "amd64" { // Linux cannot measure an emulated counter, which is the host's
+		options += fmt.Sprint(" tsc=reliable tsc_early_khz=", counterRate()/1000)
+	}
+	share := func(tag, dir string) string {
+		return "local,security_model=none,readonly=on,multidevs=remap,mount_tag=" + tag + ",path=" + strings.ReplaceAll(dir, ",", ",,")
+	}
+	cmd := exec.CommandContext(ctx, emulators[s.arch].program, "-nodefaults", "-display", "none", "-no-reboot", "-serial", "stdio",
+		"-accel", "tcg", "-machine", outer.machine, "-cpu", outer.cpu, "-smp", "2", "-m", "3G", "-device", "virtio-rng-pci",
+		"-virtfs", share("system", s.root), "-virtfs", share("checkout", harness.Root()),
+		"-kernel", kernel, "-initrd", initrd.Name(), "-append", options)
+	var output bytes.Buffer
+	cmd.Stdout, cmd.Stderr = io.MultiWriter(os.Stdout, &output), os.Stderr
+	if err := cmd.Run(); err != nil {
+		return err
+	}
+	if !strings.Contains(output.String(), passed) {
+		return errors.New("tests failed in " + outer.machine)
+	}
+	return nil
+}
+
+func counterRate() uint64 {
+	// A stall between the two readings of a pair would spoil the rate.
+	read := func() (ticks uint64, at time.Time) {
+		for {
+			at, ticks = time.Now(), cpu.Ticks()
+			if time.Since(at) < 10*time.Microsecond {
+				return ticks, at
+			}
+		}
+	}
+	first, start := read()
+	time.Sleep(300 * time.Millisecond)
+	last, end := read()
+	return uint64(float64(last-first) / end.Sub(start).Seconds())
+}
