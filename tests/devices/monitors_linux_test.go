@@ -22,8 +22,6 @@ import (
 	"github.com/yolk-go/yolk/tests/harness"
 )
 
-const monitorOptions = "yolk.verbose=1 yolk.ip=" + tapGuest + "/24 -- serve"
-
 // A monitor is a hypervisor other than QEMU, with an HTTP API on a Unix socket.
 type monitor struct {
 	program string
@@ -31,26 +29,30 @@ type monitor struct {
 	stop    [2]string // the path and the body that ask the guest to stop
 }
 
+// documented returns the manual's block of a language, for another image.
+func documented(t *testing.T, language, image string) string {
+	page, err := os.ReadFile(filepath.Join(harness.Root(), "docs", "machines.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, block, _ := strings.Cut(string(page), "```"+language+"\n")
+	block, _, _ = strings.Cut(block, "```")
+	return strings.Replace(block, "app.img", image, 1)
+}
+
 func firecracker(flags ...string) monitor {
 	return monitor{"firecracker", func(t *testing.T, image, socket string) []string {
-		config, _ := json.Marshal(map[string]any{
-			"boot-source":        map[string]any{"kernel_image_path": image, "boot_args": monitorOptions},
-			"machine-config":     map[string]any{"vcpu_count": 2, "mem_size_mib": 128},
-			"network-interfaces": []any{map[string]any{"iface_id": "eth0", "host_dev_name": "tap0", "guest_mac": "06:00:00:00:00:02"}},
-			"entropy":            map[string]any{},
-			"drives":             []any{},
-		})
-		file := filepath.Join(t.TempDir(), "config.json")
-		if err := os.WriteFile(file, config, 0o666); err != nil {
+		file := filepath.Join(t.TempDir(), "app.json")
+		if err := os.WriteFile(file, []byte(documented(t, "json", image)), 0o666); err != nil {
 			t.Fatal(err)
 		}
-		return append([]string{"--api-sock", socket, "--config-file", file, "--level", "Error"}, flags...)
+		return append([]string{"--api-sock", socket, "--config-file", file}, flags...)
 	}, [2]string{"/actions", `{"action_type": "SendCtrlAltDel"}`}}
 }
 
-var cloudHypervisor = monitor{"cloud-hypervisor", func(_ *testing.T, image, socket string) []string {
-	return []string{"--api-socket", socket, "--kernel", image, "--cmdline", monitorOptions,
-		"--cpus", "boot=2", "--memory", "size=128M", "--net", "tap=tap0", "--serial", "tty", "--console", "off"}
+var cloudHypervisor = monitor{"cloud-hypervisor", func(t *testing.T, image, socket string) []string {
+	words := strings.Split(strings.NewReplacer("\\\n", "", "api.sock", socket).Replace(documented(t, "shell", image)), "'")
+	return append(strings.Fields(words[0])[1:], words[1])
 }, [2]string{"/api/v1/vm.power-button", ""}}
 
 // eachMonitor runs a subtest for each that is installed, in a namespace with a tap.
