@@ -137,9 +137,12 @@ func (g *Guest) giveUpOnReaders(ctx context.Context, qemuEnded <-chan struct{}) 
 		case <-time.After(outputGrace / 10):
 		}
 	}
-	select {
-	case <-g.done:
-	case <-time.After(outputGrace):
+	for { // A queue that is empty now may yet get frames that were under way.
+		select {
+		case <-g.done:
+			return
+		case <-time.After(outputGrace):
+		}
 		for _, q := range g.streams.queues {
 			q.abandon()
 		}
