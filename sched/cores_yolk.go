@@ -55,6 +55,10 @@ func stats() []CoreStats {
 			},
 			Refused: s.Refused,
 		}
+		// An older yolk command has no goos.ByPriority, and must still compile this.
+		if later := s.Preemptions[goos.ByRuntime+1:]; len(later) > 0 {
+			cores[i].Preemptions.Priority = later[0]
+		}
 	}
 	return cores
 }

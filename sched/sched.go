@@ -88,10 +88,14 @@ type Preemptions struct {
 	Timer   uint64 // a timer expired
 	Device  uint64 // a device had work, such as a network frame
 	Runtime uint64 // the collector asked, or something else that stops the world
+
+	// Priority counts the times that another goroutine went first because it had
+	// used less processor time since it last blocked, or had been passed over.
+	Priority uint64
 }
 
 // Total returns the number of preemptions of any cause.
-func (p Preemptions) Total() uint64 { return p.Slice + p.Timer + p.Device + p.Runtime }
+func (p Preemptions) Total() uint64 { return p.Slice + p.Timer + p.Device + p.Runtime + p.Priority }
 
 // Stats returns the counters of each core, indexed by core. An ordinary process
 // does not own its cores, and gets nil.

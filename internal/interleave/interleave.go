@@ -2,9 +2,9 @@
 // which its actors can touch shared variables.
 //
 // A model in a specification language could be checked further, but it would
-// not be the code. Here the tests rebuild the real sources of chans and
-// kernel/threads with their atomics and locks swapped for package standin, in
-// which each operation first asks this package for its turn.
+// not be the code. Here the tests rebuild the real sources of chans, kernel/threads
+// and the runtime's bells with their atomics and locks swapped for package standin,
+// in which each operation first waits for this package to choose it.
 //
 // Actors are coroutines, and the search is depth-first: each run replays the
 // choices of the last up to the deepest one with an alternative left. Two things
@@ -103,6 +103,8 @@ type actor struct {
 	history uint64      // a hash of all that it has seen
 	ready   func() bool // nil if it can always take its next step
 	ended   bool
+	endless bool // it may be left waiting
+	local   any
 
 	reads []read // since its last Spin
 	spun  bool
@@ -132,6 +134,19 @@ func Go(name string, body func()) {
 	})
 	now.actors = append(now.actors, a)
 }
+
+// GoForEver adds an actor that need not end. The final check must then find what it
+// has left undone.
+func GoForEver(name string, body func()) {
+	Go(name, body)
+	now.actors[len(now.actors)-1].endless = true
+}
+
+// SetLocal gives the calling actor a value of its own, which Local returns.
+func SetLocal(value any) { now.current.local = value }
+
+// Local returns the calling actor's value.
+func Local() any { return now.current.local }
 
 // play carries out the run, and returns what went wrong, if anything.
 func (r *run) play(scenario func() func()) (cause string) {
@@ -163,7 +178,7 @@ func (r *run) play(scenario func() func()) (cause string) {
 		next.resume()
 	}
 	for _, a := range r.actors {
-		if !a.ended && (!r.exclusive || a == r.current) {
+		if !a.ended && !a.endless && (!r.exclusive || a == r.current) {
 			return a.name + " waits for ever"
 		}
 	}

@@ -19,6 +19,7 @@ var deeper = flag.String("deeper", "0", "how many preemptions to add to the boun
 // beside the scenarios in the directory of testdata that has its name.
 type subject struct {
 	dir      string
+	only     []string // its files, if not all
 	replaced []string // files whose job the scenarios do
 	bugs     []bug
 }
@@ -27,16 +28,29 @@ type subject struct {
 type bug struct{ name, file, old, new string }
 
 var subjects = []subject{
-	{"chans", []string{"bell.go", "bell_process.go"}, []bug{
+	{"chans", nil, []string{"bell.go", "bell_process.go"}, []bug{
 		{"waiter does not look again", "wait.go", "if !ready() {", "{"},
 		{"wake-up is not passed on", "chans.go",
 			"+ 1)\n\t\t\tif c.receivers.any() || c.senders.any() {", "+ 1)\n\t\t\tif c.senders.any() {"},
 	}},
-	{"kernel/threads", nil, []bug{
+	{"kernel/threads", nil, nil, []bug{
 		{"word is read outside the lock", "threads.go",
 			"s.lock.Lock()\n\tif atomic.LoadUint32(word) == value {",
 			"same := atomic.LoadUint32(word) == value\n\ts.lock.Lock()\n\tif same {"},
-		{"idle core is not interrupted", "threads.go", "c.kicks |= 1 << target.id", ""},
+		{"idle core is not interrupted", "threads.go", "c.pendingIPIs |= 1 << target.id", ""},
+		{"alarm does not tell the thread's core", "threads.go",
+			"if t.core.current == t {\n\t\tc.notify(t.core)\n\t}", ""},
+		{"nudge does not interrupt", "threads.go", "\t\t\tc.notify(other)\n", ""},
+		{"nudge misses a thread that is about to run", "threads.go", "t = other.queue.head", ""},
+	}},
+	{"patches/_go/runtime", []string{"yolk_bell.go"}, nil, []bug{
+		{"bell does not wake the poller", "yolk_bell.go", "if blocked {\n\t\tnetpollBreak()\n\t}", ""},
+		{"bell trusts a poller that has no P to take", "yolk_bell.go", "!blocked || sched.npidle.Load() == 0", "!blocked"},
+		{"dispatcher empties the list in two steps", "yolk_bell.go", "for next := bells.rung.Swap(0); next != 0; {",
+			"next := bells.rung.Load()\nbells.rung.Store(0)\nfor next != 0 {"},
+		{"poller does not look again", "yolk_bell.go", "if bellsWaitSince() == 0 {\n\t\tfutexsleep", "{\n\t\tfutexsleep"},
+		{"poller takes the dispatcher without a P", "yolk_bell.go", "if getg().m.p != 0 {", "{"},
+		{"nudge is not passed on", "yolk_bell.go", "goos.SetAlarm(goos.Thread(thread), 0)", ""},
 	}},
 }
 
@@ -69,9 +83,12 @@ var swapImports = func() *strings.Replacer {
 	const standin = ` "github.com/yolk-go/yolk/internal/interleave/standin"`
 	return strings.NewReplacer(
 		`"sync/atomic"`, "atomic"+standin,
+		`"internal/runtime/atomic"`, "atomic"+standin,
+		`"runtime/goos"`, "goos"+standin,
 		`"runtime"`, "runtime"+standin,
 		`"github.com/yolk-go/yolk/kernel/cpu"`, "cpu"+standin,
 		"//go:build", "// built for",
+		"//go:nowritebarrierrec", "",
 	)
 }()
 
@@ -99,7 +116,7 @@ func (s subject) explore(t *testing.T, planted bug) (string, error) {
 
 	overlay := map[string]string{}
 	for _, name := range pkg.GoFiles {
-		if slices.Contains(s.replaced, name) {
+		if slices.Contains(s.replaced, name) || s.only != nil && !slices.Contains(s.only, name) {
 			continue
 		}
 		data, err := os.ReadFile(filepath.Join(pkg.Dir, name))

@@ -7,4 +7,4 @@ type machineThread struct{}
 
 type notInHeap struct{}
 
-var interrupt func(core int)
+var sendIPI func(core int)

@@ -25,20 +25,20 @@ type (
 const _ = mm.PageSize - unsafe.Sizeof(Thread{})
 
 var (
-	machine Scheduler
-	spawned atomic.Int64
+	scheduler Scheduler
+	spawned   atomic.Int64
 
 	// What the runtime did on each core's alarms. Only that core writes it.
 	preemptions [cpu.MaxCores]goos.Stats
 )
 
-func interrupt(core int) { trap.Interrupt(core) }
+func sendIPI(core int) { trap.Interrupt(core) }
 
 // here returns the caller's core. It is stable only in interrupt context.
-func here() *Core { return machine.Core(trap.CoreID()) }
+func here() *Core { return scheduler.Core(trap.CoreID()) }
 
 // Join makes the calling core run threads. Cores join in the order of their ids.
-func Join() { machine.AddCore(clock.Now()) }
+func Join() { scheduler.AddCore(clock.Now()) }
 
 // Next chooses what the core runs as it leaves the kernel, lets the runtime
 // preempt a goroutine there, and sets the timer for the next decision. It
@@ -49,7 +49,7 @@ func Next() *trap.Context {
 	c := here()
 	for {
 		now := clock.Now()
-		t, deadline := machine.Schedule(c, now)
+		t, deadline := scheduler.Schedule(c, now)
 		if t != nil {
 			if t.alarm.Load() <= now && goos.Alarm != nil {
 				t.alarm.Store(Never)
@@ -80,14 +80,14 @@ func Next() *trap.Context {
 //go:nosplit
 func Spawn(pc, sp, g, arg0, arg1 uintptr) (ok bool) {
 	trap.Call(func() {
-		t := machine.Reuse()
+		t := scheduler.Reuse()
 		if t == nil {
 			t = (*Thread)(cpu.Pointer(mm.Frames(mm.PageSize)))
 		}
 		if ok = t != nil; ok {
 			t.Prepare(pc, sp, g, arg0, arg1)
 			t.id = int(spawned.Add(1))
-			machine.Start(here(), t)
+			scheduler.Start(here(), t)
 		}
 	})
 	return ok
@@ -98,7 +98,7 @@ func Spawn(pc, sp, g, arg0, arg1 uintptr) (ok bool) {
 //go:nosplit
 func End(gone *uint32) {
 	trap.Call(func() {
-		machine.End(here(), clock.Now())
+		scheduler.End(here(), clock.Now())
 		atomic.StoreUint32(gone, 0)
 	})
 }
@@ -125,7 +125,7 @@ func ID() (id int) {
 //go:nosplit
 func Park(word *uint32, value uint32, deadline int64) {
 	if !trap.Active() {
-		trap.Call(func() { machine.Park(here(), word, value, deadline, clock.Now()) })
+		trap.Call(func() { scheduler.Park(here(), word, value, deadline, clock.Now()) })
 	}
 }
 
@@ -134,44 +134,44 @@ func Park(word *uint32, value uint32, deadline int64) {
 //go:nosplit
 func Wake(word *uint32, n uint32) {
 	urgent := trap.Active()
-	trap.Call(func() { machine.Wake(here(), word, n, urgent) })
+	trap.Call(func() { scheduler.Wake(here(), word, n, urgent) })
 }
 
 // Yield offers the core to another thread.
 //
 //go:nosplit
 func Yield() {
-	trap.Call(func() { machine.Yield(here()) })
+	trap.Call(func() { scheduler.Yield(here()) })
 }
 
 // SetAlarm has the runtime look at a thread no later than the deadline.
 //
 //go:nosplit
 func SetAlarm(t goos.Thread, deadline int64) {
-	trap.Call(func() { machine.SetAlarm(here(), (*Thread)(cpu.Pointer(uintptr(t))), deadline) })
+	trap.Call(func() { scheduler.SetAlarm(here(), (*Thread)(cpu.Pointer(uintptr(t))), deadline) })
 }
 
 // Nudge has the runtime look at some running thread now.
 //
 //go:nosplit
 func Nudge() {
-	trap.Call(func() { machine.Nudge(here()) })
+	trap.Call(func() { scheduler.Nudge(here()) })
 }
 
 // Pin confines the calling thread to a core, or frees it if core is -1.
 func Pin(core int) {
 	var target *Core
 	if core >= 0 {
-		target = machine.Core(core)
+		target = scheduler.Core(core)
 	}
-	trap.Call(func() { machine.Pin(here(), target, clock.Now()) })
+	trap.Call(func() { scheduler.Pin(here(), target, clock.Now()) })
 }
 
 // ReadStats returns the counters of a core.
 func ReadStats(core int) goos.Stats {
 	var counts Counts
-	c := machine.Core(core)
-	trap.Call(func() { counts = machine.Counts(c, clock.Now()) })
+	c := scheduler.Core(core)
+	trap.Call(func() { counts = scheduler.Counts(c, clock.Now()) })
 	stats := preemptions[core]
 	stats.Busy, stats.Idle = counts.Busy, counts.Idle
 	stats.Switches, stats.Steals = counts.Switches, counts.Steals

@@ -11,7 +11,7 @@ func (s *Scheduler) Schedule(c *Core, now int64) (t *Thread, review int64) {
 	for c.sleepers != nil && c.sleepers.deadline <= now {
 		s.unpark(c, c.sleepers, true)
 	}
-	if c.current != nil && c.queue.head != nil && c.turnEnds <= now {
+	if c.current != nil && c.queue.head != nil && c.quantumEnds <= now {
 		s.ready(c, c.leave(now), false)
 	}
 	if c.current == nil {
@@ -24,11 +24,11 @@ func (s *Scheduler) Schedule(c *Core, now int64) (t *Thread, review int64) {
 	}
 
 	if c.queue.head == nil {
-		c.turnEnds = Never
+		c.quantumEnds = Never
 	} else {
-		c.turnEnds = min(c.turnEnds, now+turn)
+		c.quantumEnds = min(c.quantumEnds, now+quantum)
 	}
-	review = c.turnEnds
+	review = c.quantumEnds
 	if c.sleepers != nil {
 		review = min(review, c.sleepers.deadline)
 	}
@@ -38,11 +38,15 @@ func (s *Scheduler) Schedule(c *Core, now int64) (t *Thread, review int64) {
 }
 
 // ready queues a thread where it will run soonest. The caller is on c.
+//
+// An M that wakes another has usually given it its P, and is about to park. If the
+// woken one is pinned to another core, it takes that core at once, and the thread
+// that it displaces moves to c.
 func (s *Scheduler) ready(c *Core, t *Thread, urgent bool) {
 	t.core = s.choose(c, t)
-	if urgent {
+	if urgent || t.core != c {
 		t.core.queue.pushFront(t)
-		t.core.turnEnds = 0
+		t.core.quantumEnds = 0
 	} else {
 		t.core.queue.pushBack(t)
 	}
@@ -91,7 +95,7 @@ func (c *Core) run(t *Thread, now int64) {
 	c.queue.remove(t)
 	c.counts.Idle += now - c.since
 	c.counts.Switches++
-	c.current, c.since, c.turnEnds = t, now, Never
+	c.current, c.since, c.quantumEnds = t, now, Never
 }
 
 // leave takes the current thread off the core and returns it.

@@ -1,10 +1,13 @@
 // Package threads runs the runtime's Ms on the cores.
 //
-// Goroutines are scheduled by Go alone; this is only what Linux did beneath it.
-// A thread is the saved context of one M. Normally each core runs the one
-// thread that holds a P and all others are parked. When more are ready than
-// there are cores, they wait in per-core queues, take turns, and are stolen by
-// cores that would otherwise halt.
+// Which goroutine an M runs is decided above this package, by Go's scheduler and the
+// rule that Yolk lays over it (docs/scheduling.md). This is only what Linux did
+// beneath them, and the alarm by which the runtime preempts a goroutine.
+//
+// A thread is the saved context of one M (docs/architecture.md explains M and P).
+// Normally each core runs the one thread that holds a P and all others are parked.
+// When more are ready than there are cores, they wait in per-core queues, run for a
+// quantum each, and are stolen by cores that would otherwise halt.
 //
 // A thread is in one of four states:
 //
@@ -26,6 +29,8 @@
 //
 // Every method runs in interrupt context, on the core that it is given. What
 // touches the hardware is in machine.go, so the logic can be tested on the host.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package threads
 
 import (
@@ -39,8 +44,8 @@ import (
 // Never is the deadline that does not come.
 const Never = 1<<63 - 1
 
-// turn is how many nanoseconds a thread keeps a core that others wait for.
-const turn = 1_000_000
+// quantum is how many nanoseconds a thread keeps a core that others wait for.
+const quantum = 1_000_000
 
 // A Thread is the context of one M.
 type Thread struct {
@@ -57,7 +62,7 @@ type Thread struct {
 	pin         *Core   // the only core it may run on, if any
 	word        uintptr // what it is parked on
 	deadline    int64   // when it stops being parked
-	ran         int64   // nanoseconds on a core, before this turn
+	ran         int64   // nanoseconds on a core, until it last left one
 }
 
 // A Core is the scheduler's view of one core.
@@ -69,15 +74,15 @@ type Core struct {
 	review atomic.Int64
 
 	// Only the core itself uses this: the other cores that it has to interrupt.
-	kicks uint64
+	pendingIPIs uint64
 
 	// Guarded by the scheduler's lock. Only the core itself changes current.
-	current  *Thread // nil if it is idle
-	queue    list
-	sleepers *Thread // earliest deadline first
-	turnEnds int64   // Never while no thread waits
-	since    int64   // when current last changed
-	counts   Counts
+	current     *Thread // nil if it is idle
+	queue       list
+	sleepers    *Thread // earliest deadline first
+	quantumEnds int64   // Never while no thread waits
+	since       int64   // when current last changed
+	counts      Counts
 
 	_ [64]byte // keeps cores out of each other's cache lines
 }
@@ -101,7 +106,7 @@ type Scheduler struct {
 func (s *Scheduler) AddCore(now int64) *Core {
 	s.lock.Lock()
 	c := &s.cores[s.online]
-	c.id, c.since, c.turnEnds = s.online, now, Never
+	c.id, c.since, c.quantumEnds = s.online, now, Never
 	s.online++
 	s.lock.Unlock()
 	return c
@@ -116,8 +121,8 @@ func (c *Core) Current() *Thread { return c.current }
 // unlock interrupts other cores only once they can take the lock.
 func (s *Scheduler) unlock(c *Core) {
 	s.lock.Unlock()
-	for ; c.kicks != 0; c.kicks &= c.kicks - 1 {
-		interrupt(bits.TrailingZeros64(c.kicks))
+	for ; c.pendingIPIs != 0; c.pendingIPIs &= c.pendingIPIs - 1 {
+		sendIPI(bits.TrailingZeros64(c.pendingIPIs))
 	}
 }
 
@@ -125,7 +130,7 @@ func (s *Scheduler) unlock(c *Core) {
 func (c *Core) notify(target *Core) {
 	target.review.Store(0)
 	if target != c {
-		c.kicks |= 1 << target.id
+		c.pendingIPIs |= 1 << target.id
 	}
 }
 
@@ -177,7 +182,7 @@ func (s *Scheduler) Park(c *Core, word *uint32, value uint32, deadline, now int6
 }
 
 // Wake makes up to n threads ready that are parked on word. If they are urgent,
-// they do not wait for another thread's turn to end.
+// they do not wait for another thread's quantum to end.
 func (s *Scheduler) Wake(c *Core, word *uint32, n uint32, urgent bool) {
 	addr := uintptr(unsafe.Pointer(word))
 	s.lock.Lock()
@@ -201,7 +206,7 @@ func (s *Scheduler) unpark(c *Core, t *Thread, urgent bool) {
 	s.ready(c, t, urgent)
 }
 
-// Yield ends the current thread's turn, if another waits for the core.
+// Yield ends the current thread's quantum, if another waits for the core.
 func (s *Scheduler) Yield(c *Core) {
 	s.lock.Lock()
 	if c.queue.head == nil {
@@ -209,7 +214,7 @@ func (s *Scheduler) Yield(c *Core) {
 		s.steal(c)
 	}
 	if c.queue.head != nil {
-		c.turnEnds = 0
+		c.quantumEnds = 0
 		c.notify(c)
 	}
 	s.unlock(c)
@@ -257,8 +262,13 @@ func (s *Scheduler) Nudge(c *Core) {
 	}
 	s.lock.Lock()
 	for i := range s.online {
-		if other := &s.cores[i]; other.current != nil {
-			other.current.alarm.Store(0)
+		other := &s.cores[i]
+		t := other.current
+		if t == nil {
+			t = other.queue.head // the core is about to run it
+		}
+		if t != nil {
+			t.alarm.Store(0)
 			c.notify(other)
 			break
 		}

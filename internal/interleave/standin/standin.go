@@ -1,5 +1,6 @@
-// Package standin takes the place of sync/atomic, runtime and kernel/cpu in code
-// that package interleave explores. It has only the names which that code uses.
+// Package standin takes the place of sync/atomic, runtime, kernel/cpu and the
+// runtime's own atomic and goos in code that package interleave explores. It has
+// only the names which that code uses.
 package standin
 
 import "github.com/yolk-go/yolk/internal/interleave"
@@ -10,10 +11,12 @@ type (
 	Int64  = Integer[int64]
 	Uint32 = Integer[uint32]
 	Uint64 = Integer[uint64]
+
+	Uintptr = Integer[uintptr]
 )
 
 // An Integer is an atomic integer whose every operation is one step.
-type Integer[T int32 | int64 | uint32 | uint64] struct {
+type Integer[T int32 | int64 | uint32 | uint64 | uintptr] struct {
 	v     interleave.Var
 	value T
 }

@@ -2,21 +2,24 @@ package runtime
 
 // Preemption by interrupt.
 //
-// The kernel calls alarm when a thread's alarm is due: at the end of its slice,
-// at its P's next timer, when a device has rung a bell, or when another M asks.
-// If the goroutine should give way, which yolk_turns.go decides, alarm asks for
-// that just as sysmon and the SIGURG handler do together on Linux.
+// The kernel calls alarm when a thread's alarm is due: at the end of its run, when
+// a device has rung a bell, or when another M asks. If the goroutine should give
+// way, which package mlfq decides, alarm asks for that just as sysmon and the SIGURG
+// handler do together on Linux.
 
-//yolk:replaces preemptM wakeNetPoller
+//yolk:replaces preemptM: An alarm takes the place of SIGURG.
+//yolk:replaces wakeNetPoller: A timer also interrupts a busy P.
+//yolk:relies doSigPreempt isAsyncSafePoint: The alarm follows the signal handler's protocol, in interrupt context.
 
 import (
 	"internal/abi"
 	"runtime/goos"
+	"runtime/mlfq"
 	"unsafe"
 )
 
 // firstRetry is the nanoseconds to wait after a refusal at an unsafe point. It
-// then doubles.
+// then doubles, up to a quantum.
 const firstRetry = 20_000
 
 func preemptM(mp *m) {
@@ -60,20 +63,24 @@ func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (
 	context := signalContext(frame)
 
 	next = min(now+timeSlice.Load(), sample(gp, &context, now, ran))
-	if pp := mp.p.ptr(); pp != nil {
-		if mp.curg != nil {
-			pp.running = true // exitsyscall takes a P without calling execute
+	if pp := mp.p.ptr(); pp == nil {
+		passNudgeOn()
+	} else if pp.running || mp.curg != nil { // exitsyscall takes a P without calling execute
+		due, cause := pp.nextPreemption()
+		if due <= now {
+			due = pp.askToYield(mp.curg, now, cause, stats)
 		}
-		cause, due := pp.nextPreemption(now)
 		if due > now {
 			next = min(next, due)
-		} else if pp.running {
-			pp.askToYield(mp.curg, cause, stats)
+		} else if cause == goos.ByTimer || cause == goos.ByDevice {
+			// What is woken will want an alarm by then, and should not have to wait
+			// while the timer is programmed a second time.
+			next = min(next, now+mlfq.Quantum)
 		}
-		if preempt(gp, &context, stats) || !pp.running || due > now && !wantsRetry(mp) {
+		if preempt(gp, &context, now, stats) || due > now && !wantsRetry(mp) {
 			mp.retry, mp.steps, mp.refusedIn = 0, 0, 0
 		} else if step = shouldStep(gp, context.sigpc()); !step {
-			mp.retry = min(max(2*mp.retry, firstRetry), patience)
+			mp.retry = min(max(2*mp.retry, firstRetry), mlfq.Quantum)
 			next = min(next, now+mp.retry)
 		}
 	}
@@ -82,6 +89,24 @@ func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (
 	mp.alarmAt.Store(next)
 	asSignalStack(nil)
 	return next, step
+}
+
+// nextPreemption returns when the P's goroutine has to give way, and why.
+func (pp *p) nextPreemption() (due int64, cause goos.Cause) {
+	event, cause := pp.timers.wakeTime(), goos.ByTimer
+	if since := bellsWaitSince(); since != 0 {
+		event, cause = since, goos.ByDevice
+	} else if event == 0 {
+		event = mlfq.Never
+	}
+	due, why := pp.rule.Due(pp.waiting(), event, timeSlice.Load())
+	switch why {
+	case mlfq.SliceEnded:
+		cause = goos.BySlice
+	case mlfq.Outranked:
+		cause = goos.ByPriority
+	}
+	return due, cause
 }
 
 // shouldStep reports whether to try again after one instruction rather than after
@@ -109,35 +134,54 @@ func wantsRetry(mp *m) bool {
 }
 
 // askToYield makes the goroutine's next stack check fail, which is all that can
-// be done where it may not be preempted asynchronously.
-func (pp *p) askToYield(gp *g, cause goos.Cause, stats *goos.Stats) {
+// be done where it may not be preempted asynchronously. It returns now, or a later
+// time if the goroutine may go on until then.
+func (pp *p) askToYield(gp *g, now int64, cause goos.Cause, stats *goos.Stats) int64 {
 	if gp == nil {
-		// Between two goroutines. Brief ones may never be caught running, and
-		// would inherit the slice from each other for ever.
-		pp.asked, pp.urgent = true, true
-		return
+		return now // between two goroutines
 	}
-	switch readgstatus(gp) &^ _Gscan {
-	case _Grunning:
-	case _Gsyscall:
+	switch status := readgstatus(gp) &^ _Gscan; {
+	case status == _Grunning:
+	case status == _Gwaiting && gp.waitreason.isWaitingForSuspendG(): // it is marking
+	case status == _Gsyscall:
 		callSysmon(choreRetake) // some code calls entersyscall, though Syscall does not
 	default:
-		return
+		return now
 	}
-	if !pp.asked {
+	if pp.askedAt == 0 {
+		pp.askedAt = now
 		stats.Preemptions[cause]++
 	}
-	pp.asked, pp.urgent = true, pp.urgent || cause != goos.BySlice
+	if limit := pp.askedAt + mlfq.Quantum; gp.schedule().inKernel && now < limit {
+		return limit
+	}
 	gp.preempt, gp.stackguard0 = true, stackPreempt
+	return now
+}
+
+// enterKernel begins a system call. That may take locks which the kernel needs for
+// quick goroutines, and they must not wait while the caller is queued. So it has a
+// quantum more to finish, and gives way in leaveKernel.
+func (gp *g) enterKernel() (outer bool) {
+	own := gp.schedule()
+	outer, own.inKernel = own.inKernel, true
+	return outer
+}
+
+func (gp *g) leaveKernel(outer bool) {
+	gp.schedule().inKernel = outer
+	if pp := gp.m.p.ptr(); pp != nil && pp.askedAt != 0 && !outer && canPreemptM(gp.m) {
+		mcall(gopreempt_m)
+	}
 }
 
 // preempt injects a call of asyncPreempt if one is wanted and the PC allows it.
-func preempt(gp *g, context *sigctxt, stats *goos.Stats) bool {
+func preempt(gp *g, context *sigctxt, now int64, stats *goos.Stats) bool {
 	if !wantsRetry(gp.m) {
 		return false
 	}
-	if pp := gp.m.p.ptr(); !pp.asked {
-		pp.asked = true
+	if pp := gp.m.p.ptr(); pp.askedAt == 0 {
+		pp.askedAt = now
 		stats.Preemptions[goos.ByRuntime]++
 	}
 	ok, resume := isAsyncSafePoint(gp, context.sigpc(), context.sigsp(), context.siglr())
@@ -147,16 +191,6 @@ func preempt(gp *g, context *sigctxt, stats *goos.Stats) bool {
 	}
 	context.pushCall(abi.FuncPCABI0(asyncPreempt), resume)
 	return true
-}
-
-// expect sets the alarm of the P's M for an event, but not before the running
-// goroutine could be preempted for it. So a run of timers that are due at once
-// costs one call to the kernel.
-func (pp *p) expect(mp *m, when int64) {
-	if when >= mp.alarmAt.Load() {
-		return
-	}
-	mp.setAlarm(max(when, nanotime()+max(pp.allowance(), firstRetry)))
 }
 
 // wakeNetPoller is called when a timer has become the earliest of its P.
@@ -177,8 +211,9 @@ func (pp *p) expectTimer(when int64) bool {
 	if first == 0 || first > when {
 		return false
 	}
-	if mp := pp.m.ptr(); mp != nil && pp.running {
-		pp.expect(mp, when)
+	if mp := pp.m.ptr(); mp != nil && pp.running && when < mp.alarmAt.Load() {
+		due, _ := pp.nextPreemption()
+		mp.setAlarm(max(due, nanotime()+firstRetry)) // not while the timer is still being added
 	}
 	return first == when
 }

@@ -40,7 +40,9 @@ func runSyscall(number uintptr, args *goos.Args) (result, errno uintptr) {
 	bubble, panicOnFault := gp.bubble, gp.paniconfault
 	gp.bubble, gp.paniconfault = nil, true
 	netpollAdjustWaiters(1)
+	outer := gp.enterKernel()
 	result, errno = goos.Syscall(number, args)
+	gp.leaveKernel(outer)
 	netpollAdjustWaiters(-1)
 	gp.bubble, gp.paniconfault = bubble, panicOnFault
 	return result, errno

@@ -2,9 +2,10 @@ package runtime
 
 // Each M is a thread of the kernel, and a futex is its park and unpark.
 
-//yolk:replaces newosproc mpreinit minit unminit exitThread
-//yolk:replaces futexsleep futexwakeup usleep osyield
-//yolk:extends mOS mThread
+//yolk:replaces newosproc exitThread: The kernel starts and ends threads.
+//yolk:replaces mpreinit minit unminit: An M has an alarm, and no signal stack or mask.
+//yolk:replaces futexsleep futexwakeup usleep osyield: A thread parks by a call to the kernel.
+//yolk:extends mOS mThread: It holds the M's thread and alarm.
 
 import (
 	"internal/abi"

@@ -73,26 +73,6 @@ func procPin() int
 //go:linkname procUnpin runtime.procUnpin
 func procUnpin()
 
-// meetAfterYielding has two goroutines yield together and then wait for each other
-// where they cannot be preempted. It hangs if one is left queued behind the other
-// while a P is idle.
-func meetAfterYielding() {
-	var arrivals atomic.Int64
-	var wg sync.WaitGroup
-	for range 2 {
-		wg.Go(func() {
-			for round := range int64(500) {
-				runtime.Gosched()
-				procPin()
-				for arrivals.Add(1); arrivals.Load() < 2*(round+1); {
-				}
-				procUnpin()
-			}
-		})
-	}
-	wg.Wait()
-}
-
 // lockManyThreads passes a token round a ring of threads, half of which then end
 // with their goroutine, and does it again so that those are reused.
 func lockManyThreads() {

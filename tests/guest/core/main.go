@@ -13,7 +13,7 @@ var commands = map[string]func(){
 	"spin":       spinAndServe,
 	"serve":      serveUnderLoad,
 	"parallel":   runInParallel,
-	"meet":       meetAfterYielding,
+	"meet":       meetAfterOverflow,
 	"threads":    lockManyThreads,
 	"crowd":      crowdTheCores,
 	"recover":    recoverFromFaults,

@@ -44,7 +44,7 @@ type step func(w *world, h *hardware, done func())
 
 func newWorld(cores int) *world {
 	w := &world{programs: map[*Thread]*program{}}
-	interrupt = func(core int) {
+	sendIPI = func(core int) {
 		w.hardware[core].v.Write()
 		w.hardware[core].pending = true
 	}
@@ -57,11 +57,13 @@ func newWorld(cores int) *world {
 }
 
 // thread starts a thread before the cores run.
-func (w *world) thread(steps ...step) {
+func (w *world) thread(steps ...step) *Thread {
 	t := new(Thread)
 	w.programs[t] = &program{steps: append(steps, end)}
 	w.live.Add(1)
 	w.Start(w.Core(0), t)
+	t.alarm.Store(Never)
+	return t
 }
 
 func (w *world) run(h *hardware) {
@@ -99,7 +101,7 @@ func end(w *world, h *hardware, done func()) {
 	w.End(h.Core, h.now)
 	if w.live.Add(-1) == 0 {
 		for core := range w.hardware {
-			interrupt(core) // so that its actor ends
+			sendIPI(core) // so that its actor ends
 		}
 	}
 }
@@ -165,6 +167,32 @@ func yield(w *world, h *hardware, done func()) {
 	w.Yield(h.Core)
 }
 
+// compute keeps its core until its alarm is due. As in Next, the core sets its timer
+// for the alarm, and looks again only when it is interrupted.
+func compute(w *world, h *hardware, done func()) {
+	if alarm := h.current.alarm.Load(); alarm > h.now {
+		h.timer = min(h.timer, alarm)
+		h.wait(true, false)
+		return
+	}
+	h.current.alarm.Store(Never)
+	done()
+}
+
+func setAlarm(t *Thread, deadline int64) step {
+	return func(w *world, h *hardware, done func()) {
+		done()
+		w.SetAlarm(h.Core, t, deadline)
+	}
+}
+
+// nudge has a device interrupt a core of its own, which runs no thread.
+func (w *world) nudge() {
+	device := new(Core)
+	device.id = len(w.hardware)
+	interleave.Go("device", func() { w.Nudge(device) })
+}
+
 // check finds that no thread is left anywhere but among the ended.
 func (w *world) check() {
 	for _, h := range w.hardware {
@@ -187,6 +215,19 @@ var scenarios = []struct {
 	cores, preemptions int
 	start              func(w *world, a, b *uint32)
 }{
+	{"two alarms race", 3, 2, func(w *world, _, _ *uint32) {
+		t := w.thread(compute)
+		w.thread(setAlarm(t, 100))
+		w.thread(setAlarm(t, 0))
+	}},
+	{"an alarm follows a thread that parks and moves", 2, 3, func(w *world, a, _ *uint32) {
+		t := w.thread(await(a), pin(1), compute)
+		w.thread(post(a, false), setAlarm(t, 100))
+	}},
+	{"a nudge finds a thread that moves", 2, 4, func(w *world, _, _ *uint32) {
+		w.thread(pin(1), compute)
+		w.nudge()
+	}},
 	{"park and unpark", 2, 4, func(w *world, a, b *uint32) {
 		w.thread(await(a), post(b, false))
 		w.thread(post(a, false), await(b))

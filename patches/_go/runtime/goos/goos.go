@@ -3,6 +3,10 @@
 // It holds no logic. The kernel fills in one set of hooks before the runtime
 // starts, the runtime fills in the other as it starts, and neither imports the
 // other. Hooks keep TamaGo's names where TamaGo has them.
+//
+// A program brings its own version of packages sched and chans, which may be older
+// than the kernel. What those use is marked "Frozen": it may gain a field or a value,
+// but must keep its name, its type and its meaning.
 package goos
 
 import (
@@ -44,7 +48,7 @@ var (
 	// Task starts a thread at pc with the given stack and g. It returns false
 	// if there is no memory for it.
 	Task func(pc, sp, g uintptr) bool
-	// Self returns the calling thread.
+	// Self returns the calling thread. Frozen.
 	Self func() Thread
 	// EndTask ends the calling thread, and zeroes *gone once off its stack.
 	EndTask func(gone *uint32)
@@ -59,14 +63,14 @@ var (
 	SetAlarm func(t Thread, deadline int64)
 	// Nudge has Alarm called now for some running thread.
 	Nudge func()
-	// ProcID returns the core that the caller runs on.
+	// ProcID returns the core that the caller runs on. Frozen.
 	ProcID func() int
 )
 
 // Never is the deadline that does not come.
 const Never = 1<<63 - 1
 
-// A Thread is the kernel's handle for the context of one M.
+// A Thread is the kernel's handle for the context of one M. Frozen.
 type Thread uintptr
 
 // Hooks that the kernel sets and that run on an ordinary goroutine.
@@ -80,9 +84,9 @@ var (
 	// BeforeExit, if set, finishes what Linux would finish after a process ends.
 	BeforeExit func()
 
-	// Pin confines the calling thread to a core, or frees it if core is -1.
+	// Pin confines the calling thread to a core, or frees it if core is -1. Frozen.
 	Pin func(core int)
-	// ReadStats returns the counters of a core.
+	// ReadStats returns the counters of a core. Frozen.
 	ReadStats func(core int) Stats
 )
 
@@ -101,7 +105,7 @@ type Args struct {
 // A Poller stands for the runtime's poll descriptor of one open file.
 type Poller uint64
 
-// A Bell carries a wake-up from any context to a goroutine.
+// A Bell carries a wake-up from any context to a goroutine. Frozen.
 type Bell struct {
 	// C receives a value after each Ring, unless it is full.
 	C chan struct{}
@@ -112,7 +116,7 @@ type Bell struct {
 	Next   uintptr
 }
 
-// Stats are the counters of one core since boot.
+// Stats are the counters of one core since boot. Frozen.
 type Stats struct {
 	Busy, Idle       int64  // nanoseconds
 	Switches, Steals uint64 // of threads
@@ -120,14 +124,15 @@ type Stats struct {
 	Refused          uint64
 }
 
-// A Cause is why a goroutine is preempted.
+// A Cause is why a goroutine is preempted. Frozen, with its values.
 type Cause uint8
 
 const (
-	BySlice   Cause = iota // its time slice ended
-	ByTimer                // a Go timer expired
-	ByDevice               // an interrupt handler rang a bell
-	ByRuntime              // the collector, or another stop of the world
+	BySlice    Cause = iota // its time slice ended
+	ByTimer                 // a Go timer expired
+	ByDevice                // an interrupt handler rang a bell
+	ByRuntime               // the collector, or another stop of the world
+	ByPriority              // the scheduling rule prefers a goroutine that waits
 	Causes
 )
 
@@ -143,7 +148,7 @@ var (
 	// SetMachine tells the runtime how many cores run and how much memory it
 	// may count on.
 	SetMachine func(cores int, memory uintptr)
-	// SetSlice sets the time slice, unless ns is 0, and returns the last one.
+	// SetSlice sets the time slice, unless ns is 0, and returns the last one. Frozen.
 	SetSlice func(ns int64) int64
 )
 
@@ -174,4 +179,5 @@ type Diversion struct{ PC, SP, G uintptr }
 
 // Ring sends on the bell's channel without blocking. The runtime sets it. An
 // interrupt handler may call it, and the send then follows within microseconds.
+// Frozen.
 var Ring func(*Bell)
