@@ -97,7 +97,7 @@ func start(ctx context.Context, s system, m machine, ready string) (*guest, erro
 	}
 
 	g := &guest{machine: m}
-	g.ctx, g.cancel = context.WithTimeout(ctx, 2*time.Minute+2**duration)
+	g.ctx, g.cancel = context.WithTimeout(ctx, 2*time.Minute+3**duration)
 	g.cmd = exec.CommandContext(g.ctx, args[0], args[1:]...)
 	g.cmd.Env = s.environ()
 	g.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}

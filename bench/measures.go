@@ -36,10 +36,11 @@ var errSkipped = errors.New("skipped")
 
 // The programs, by their directories.
 const (
-	hello   = "examples/hello"
-	example = "examples/http"
-	server  = "bench/guest/server"
-	work    = "bench/guest/work"
+	hello       = "examples/hello"
+	example     = "examples/http"
+	server      = "bench/guest/server"
+	work        = "bench/guest/work"
+	mixedServer = "bench/guest/mixed"
 )
 
 var measures = []measure{
@@ -56,6 +57,13 @@ var measures = []measure{
 		{"SleepBusy", "A 200 µs sleep is late by, every P spinning", "µs", gain(20)},
 		{"SleepBusyP99", "The same, p99", "µs", gain(10)},
 		{"SleepIdle", "A 200 µs sleep is late by, idle", "µs", gain(5)},
+	}},
+	{name: "pinned", take: inGuest("pinned", 2), figures: []figure{
+		{"SleepLocked", "A locked goroutine's sleep is late by, 2 vCPUs spinning", "µs", atMost(200)},
+		{"SleepPinned", "A pinned goroutine's, on the worse core", "µs", atMost(200)},
+	}},
+	{name: "flood", take: inGuest("flood", 1), figures: []figure{
+		{"FloodShare", "A loop's share of the core in a flood of timers", "times", atLeast(0.25)},
 	}},
 	{name: "slice", take: inGuest("slice", 1), figures: []figure{
 		{"Slice100", "Time for two loops in 100 µs slices, over one after the other", "times", target{}},
@@ -86,6 +94,8 @@ var measures = []measure{
 	{name: "spin", take: replyWhileSpinning, figures: []figure{
 		{"HTTPBusy", "HTTP reply, every P spinning", "ms", gain(5)},
 	}},
+	evenMix.measure("even1", 1), evenMix.measure("even2", 2),
+	unevenMix.measure("uneven1", 1), unevenMix.measure("uneven2", 2),
 	{name: "connect", take: connections, figures: []figure{
 		{"Connect", "New connections, one request each", "conn/s", gain(1)},
 	}},

@@ -12,6 +12,8 @@ import (
 
 var measures = map[string]func(){
 	"sleep":   sleep,
+	"pinned":  pinnedSleep,
+	"flood":   floodShare,
 	"slice":   sliceCost,
 	"switch":  switches,
 	"chans":   streams,

@@ -13,29 +13,72 @@ import (
 )
 
 func sleep() {
-	late := lateness()
+	const nap = 200 * time.Microsecond
+	late := lateness(nap, 4*time.Second)
 	report("SleepIdle", late[len(late)/2])
-	for range runtime.GOMAXPROCS(0) {
+	spin(runtime.GOMAXPROCS(0))
+	late = lateness(nap, 4*time.Second)
+	report("SleepBusy", late[len(late)/2])
+	report("SleepBusyP99", late[len(late)*99/100])
+}
+
+func spin(loops int) {
+	for range loops {
 		go func() {
 			for n := 0; ; n++ {
 			}
 		}()
 	}
-	late = lateness()
-	report("SleepBusy", late[len(late)/2])
-	report("SleepBusyP99", late[len(late)*99/100])
 }
 
-// lateness returns by how many microseconds short sleeps overran, in order.
-func lateness() []float64 {
-	const nap, warmUp, most = 200 * time.Microsecond, 10, 2000
+// pinnedSleep does what the dashboard does: it naps on every core at once, while
+// there are two loops for each.
+func pinnedSleep() {
+	medianLateness := func() float64 {
+		late := lateness(5*time.Millisecond, 1500*time.Millisecond)
+		return late[len(late)/2]
+	}
+	spin(2 * runtime.NumCPU())
+	runtime.LockOSThread()
+	report("SleepLocked", medianLateness())
+	runtime.UnlockOSThread()
+
+	medians := make([]float64, runtime.NumCPU())
+	var group sync.WaitGroup
+	for core := range medians {
+		group.Go(func() { check(sched.Pin(core, func() { medians[core] = medianLateness() })) })
+	}
+	group.Wait()
+	report("SleepPinned", slices.Max(medians))
+}
+
+// lateness returns by how many microseconds sleeps overran, in order.
+func lateness(nap, longest time.Duration) []float64 {
+	const warmUp, most = 10, 2000
 	late := make([]float64, 0, most)
-	for end := time.Now().Add(4 * time.Second); len(late) < most && time.Now().Before(end); {
+	for end := time.Now().Add(longest); len(late) < most && (time.Now().Before(end) || len(late) < 2*warmUp); {
 		start := time.Now()
 		time.Sleep(nap)
 		late = append(late, float64(time.Since(start)-nap)/1e3)
 	}
 	return slices.Sorted(slices.Values(late[warmUp:]))
+}
+
+// floodShare reports how fast a loop runs while there is always a timer due.
+func floodShare() {
+	count := func(n int) {
+		for range n {
+		}
+	}
+	alone := cost(count)
+	for range 20 {
+		go func() {
+			for {
+				time.Sleep(time.Microsecond)
+			}
+		}()
+	}
+	report("FloodShare", alone/cost(count))
 }
 
 // sliceCost reports how much longer two loops take for sharing a core in short
