@@ -1,4 +1,4 @@
-# Yolk needs only Go, and QEMU to run what it builds. See docs/testing.md.
+# Yolk needs only Go, and QEMU to run what it builds. See docs/contributing.md.
 
 ARCH     ?= $(shell go env GOHOSTARCH)
 CPUS     ?= 2
@@ -7,7 +7,10 @@ EXAMPLE  ?= ./examples/dashboard
 FUZZTIME ?= 1m
 VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 
-.PHONY: help qemu test lint soak machines kvm apps conformance installs fuzz bench dist clean bin/yolk need-qemu
+# With this flag, tests on the host get the netstack that images have.
+PATCHED = -modfile="$$(go run ./internal/goroot/modfile)"
+
+.PHONY: help qemu test releases lint soak machines kvm apps conformance installs fuzz bench dist clean bin/yolk need-qemu
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z\/]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -20,8 +23,11 @@ qemu: bin/yolk ## boot the example server (ARCH=amd64|arm64 CPUS=2 PORT=8080)
 		{ read -r line && echo "$$line" && echo "Open http://127.0.0.1:$(PORT)/ (Ctrl-C stops the machine)" && cat; }
 
 test: need-qemu ## run the unit tests, and boot the integration tests on both architectures
-	@[ "$$(uname)" != Linux ] || .ci/need dnsmasq ip tmux e2fsprogs
-	go test -count=1 -timeout 30m ./...
+	@[ "$$(uname)" != Linux ] || .ci/need dnsmasq ip tmux e2fsprogs curl
+	go test -count=1 -timeout 30m $(PATCHED) ./...
+
+releases: need-qemu ## run the core and scheduling tests with each other supported release of Go
+	go test -count=1 -timeout 1h -v -tags releases -run '^TestReleases' ./tests
 
 lint: ## run gofmt, go vet and staticcheck, for the host and for both kinds of image
 	.ci/lint
@@ -48,7 +54,7 @@ installs: need-qemu ## install the last commit in each of the three ways, and bo
 fuzz: ## run every fuzz target (FUZZTIME=1m each)
 	@grep -ro --include='*_test.go' '^func Fuzz[A-Za-z0-9]*' . | sed 's/:func / /' | while read -r file target; do \
 		echo "$$target in $$(dirname $$file)"; \
-		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 2s $$(dirname $$file) || exit; \
+		go test $(PATCHED) -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 2s $$(dirname $$file) || exit; \
 	done
 
 bench: need-qemu ## compare Yolk with a Linux guest (ARCH=amd64|arm64 BENCH="-rounds 1 boot http1")

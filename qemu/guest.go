@@ -150,10 +150,11 @@ func (g *Guest) supervise(ctx context.Context) {
 
 	var exit *ExitError
 	var endedFirst bool // the program had ended before it was told to
+	var serial serialTail
 	var serving sync.WaitGroup
 	serving.Go(g.monitor.listen)
 	serving.Go(func() {
-		if _, err := io.Copy(stderrWriter{g.streams}, g.process.serial); err != nil && !errors.Is(err, syscall.ECONNRESET) {
+		if _, err := io.Copy(stderrWriter{g.streams}, io.TeeReader(g.process.serial, &serial)); err != nil && !errors.Is(err, syscall.ECONNRESET) {
 			g.stop(fmt.Errorf("passing on the serial port: %w", err))
 		}
 	})
@@ -192,6 +193,8 @@ func (g *Guest) supervise(ctx context.Context) {
 	case exit != nil && exit.Status == 0:
 	case exit != nil:
 		g.err = exit
+	case serial.exit() != nil:
+		g.err = serial.exit()
 	case ctx.Err() != nil:
 		g.err = context.Cause(ctx)
 	case qemuErr != nil:

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/yolk-go/yolk/internal/archive"
+	"github.com/yolk-go/yolk/internal/image"
 	"github.com/yolk-go/yolk/qemu"
 )
 
@@ -101,12 +102,8 @@ func parseFlags(set *flag.FlagSet, args []string) error {
 
 // unsupported gives the reason that a flag of go cannot work in a guest.
 var unsupported = map[string]string{
-	"race":       "the race detector needs cgo, and an image has no C; use it with the go command on the host",
-	"msan":       "the memory sanitizer needs cgo, and an image has no C",
-	"asan":       "the address sanitizer needs cgo, and an image has no C",
-	"linkshared": "an image has no shared libraries",
-	"exec":       "yolk itself runs the test binaries",
-	"fuzz":       "fuzzing needs a second process; fuzz with go test on the host, and yolk test runs the corpus",
+	"exec": "yolk itself runs the test binaries",
+	"fuzz": "fuzzing needs a second process; fuzz with go test on the host, and yolk test runs the corpus",
 }
 
 func refuseUnsupported(goFlags []string) error {
@@ -115,6 +112,9 @@ func refuseUnsupported(goFlags []string) error {
 		if why, ok := unsupported[name]; ok && value != "false" {
 			return usageError("-%s is not supported: %s", name, why)
 		}
+	}
+	if err := image.CheckFlags(goFlags); err != nil {
+		return usageError("%v", err)
 	}
 	return nil
 }

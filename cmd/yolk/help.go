@@ -114,7 +114,7 @@ const testHelp = `Usage: yolk test [build flags] [machine flags] [go test flags]
 
 Test is go test with each test binary in a machine of its own, which sees the
 package's module at its usual path. Every flag of go test keeps its meaning,
--v, -p, -n and -timeout among them. -race and -fuzz cannot work in a guest.
+-v, -p, -n and -timeout among them. -fuzz cannot work in a guest.
 `
 
 const testExamples = `

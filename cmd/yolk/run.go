@@ -9,10 +9,12 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
 
+	"github.com/yolk-go/yolk/internal/goroot"
 	"github.com/yolk-go/yolk/internal/imagefile"
 	"github.com/yolk-go/yolk/qemu"
 )
@@ -168,6 +170,11 @@ func printDebuggerCommand(m qemu.Config, scratch string) error {
 	}
 	// Without past-main, gdb would cut every backtrace at main.main.
 	gdb := []string{"gdb-multiarch", symbols, "-ex", "set backtrace past-main on", "-ex", fmt.Sprint("target remote 127.0.0.1:", m.GDBPort)}
+	// The image names the kernel's files as if they were in the user's GOROOT.
+	arch, _ := imagefile.Arch(m.Image)
+	if root, err := goroot.Open(context.Background(), "", arch); err == nil {
+		gdb = slices.Insert(gdb, 2, "-ex", fmt.Sprintf(`set substitute-path "%s" "%s"`, root.Stock, root.Dir))
+	}
 	fmt.Fprintf(os.Stderr, "yolk: waiting for a debugger: %s\n", shellJoin(gdb))
 	return nil
 }

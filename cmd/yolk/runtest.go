@@ -115,9 +115,8 @@ func (plan testPlan) shareSource(m *qemu.Config) (err error) {
 	var env []string
 	if below, standard := strings.CutPrefix(m.Dir, plan.Overlay+"/"); standard {
 		// The overlay is mostly links, which a test that walks its directory would
-		// not follow. It is there because the binary names its files.
+		// not follow.
 		m.Dir, env = filepath.Join(plan.Stock, below), []string{"GOROOT=" + plan.Stock}
-		share(m, plan.Overlay, true)
 		share(m, plan.Stock, true)
 		// Debian's GOROOT is itself made of links.
 		if src, err := filepath.EvalSymlinks(filepath.Join(plan.Stock, "src")); err == nil {

@@ -20,7 +20,6 @@ import (
 	"os/exec"
 	"path"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 
@@ -35,7 +34,10 @@ type Root struct {
 	Stock   string // the user's own GOROOT
 	Version string // of Go
 	Arch    string
+	GoFlags string // GOFLAGS, from the environment or from go env -w
 	manifest
+
+	variant string // the settings that change what the standard library imports
 }
 
 // A manifest is what was learnt while the overlay was built.
@@ -82,7 +84,7 @@ func (r *Root) Warning() string {
 }
 
 func (r *Root) findStock(ctx context.Context, dir string) error {
-	cmd := exec.CommandContext(ctx, "go", "env", "GOROOT", "GOVERSION")
+	cmd := exec.CommandContext(ctx, "go", "env", "GOROOT", "GOVERSION", "GOFLAGS", "GOEXPERIMENT", "GOFIPS140")
 	cmd.Dir = dir
 	out, err := output(cmd)
 	if errors.Is(err, exec.ErrNotFound) {
@@ -90,7 +92,10 @@ func (r *Root) findStock(ctx context.Context, dir string) error {
 	} else if err != nil {
 		return err
 	}
-	r.Stock, r.Version, _ = strings.Cut(strings.TrimSpace(string(out)), "\n")
+	r.variant = string(out)
+	for _, value := range []*string{&r.Stock, &r.Version, &r.GoFlags} {
+		*value, r.variant, _ = strings.Cut(r.variant, "\n")
+	}
 	if !slices.Contains(releases(), patch.Release(r.Version)) {
 		return r.unsupported(errors.New("its runtime is not known"))
 	}
@@ -116,7 +121,7 @@ func (r *Root) unsupported(cause error) error {
 // key is a digest of all that the overlay is made from.
 func (r *Root) key() (hash.Hash, error) {
 	digest := sha256.New()
-	fmt.Fprintln(digest, layout, r.Stock, r.Version, r.Arch)
+	fmt.Fprintln(digest, layout, r.Stock, r.Version, r.Arch, r.variant)
 	err := walkSource(func(name string, data []byte) error {
 		fmt.Fprintln(digest, name, len(data))
 		digest.Write(data)
@@ -150,7 +155,7 @@ func (r *Root) build(ctx context.Context, scratch string, tree linkTree) error {
 	if err := r.patchGo(tree, source.Files); err != nil {
 		return err
 	}
-	if err := r.lendCovdata(tree); err != nil {
+	if err := r.wrapTools(tree); err != nil {
 		return err
 	}
 	if err := r.vendorKernel(ctx, tree, module); err != nil {
@@ -187,31 +192,9 @@ func (r *Root) patchGo(tree linkTree, module fs.FS) error {
 	return nil
 }
 
-// lendCovdata supplies the tool that go test -cover runs on the host. Go builds
-// it on demand, which cannot be done with the ported runtime.
-func (r *Root) lendCovdata(tree linkTree) error {
-	name := "pkg/tool/" + runtime.GOOS + "_" + runtime.GOARCH + "/covdata"
-	script := fmt.Sprintf("#!/bin/sh\nexport GOROOT='%s'\nexec \"$GOROOT/bin/go\" tool covdata \"$@\"\n",
-		strings.ReplaceAll(r.Stock, "'", `'\''`))
-	if err := tree.write(name, []byte(script)); err != nil {
-		return err
-	}
-	return os.Chmod(tree.path(name), 0o755)
-}
-
 // Env returns the variables with which the go command builds for an image.
 func (r *Root) Env() []string {
 	return []string{"GOROOT=" + r.Dir, "GOTOOLCHAIN=local", "GOOS=linux", "GOARCH=" + r.Arch, "CGO_ENABLED=0"}
-}
-
-// Flags returns the build flags that suit the kernel. The user's go after them.
-func Flags() (flags []string) {
-	// Debugging data for these would be a megabyte in each image, and a good part
-	// of each link.
-	for _, large := range []string{"gvisor.dev", "github.com/u-root", "github.com/insomniacslk", "golang.org/x/sys/unix"} {
-		flags = append(flags, "-gcflags=vendor/"+large+"/...=-dwarf=false")
-	}
-	return flags
 }
 
 // Command returns a go command that builds for an image.

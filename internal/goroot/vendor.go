@@ -10,6 +10,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -92,6 +93,9 @@ func (r *Root) patchVendored(tree linkTree, folder patch.Folder, stock string) e
 	return tree.apply(dir, result.Files)
 }
 
+// The kernel is never instrumented, so it has the same files under -race.
+var raceConstraint = regexp.MustCompile(`(?m)^//(go:build| \+build) .*!race\b.*$`)
+
 func vendor(tree linkTree, p listed) error {
 	dir := path.Join("src/vendor", p.ImportPath)
 	if len(p.GoFiles) > 0 {
@@ -113,6 +117,9 @@ func vendor(tree linkTree, p listed) error {
 		data, err := os.ReadFile(filepath.Join(p.Dir, name))
 		if err != nil {
 			return err
+		}
+		if !slices.Contains(p.EmbedFiles, name) {
+			data = raceConstraint.ReplaceAllLiteral(data, []byte("//"))
 		}
 		if err := tree.write(path.Join(dir, name), data); err != nil {
 			return err

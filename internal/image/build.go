@@ -76,11 +76,15 @@ func Prepare(ctx context.Context, c Config, forTest bool) (_ *Toolchain, err err
 	if warning := t.Root.Warning(); warning != "" {
 		fmt.Fprint(c.Stderr, warning)
 	}
-	var overlay map[string]string
-	if t.flags, overlay, err = mergeFlags(c.Flags, linkFlags); err != nil {
+	asked, err := readFlags(t.Root.GoFlags, c.Flags)
+	if err != nil {
 		return nil, err
 	}
-	t.flags = append(goroot.Flags(), t.flags...)
+	t.flags = asked.forGo(linkFlags)
+	overlay, err := readOverlay(asked.overlay)
+	if err != nil {
+		return nil, err
+	}
 	if t.work, err = os.MkdirTemp("", "yolk-build-"); err != nil {
 		return nil, err
 	}
@@ -105,14 +109,14 @@ func Prepare(ctx context.Context, c Config, forTest bool) (_ *Toolchain, err err
 			return nil, err
 		}
 	}
-	imports.hasFiles = len(c.Archive) > 0
+	imports.hasFiles, imports.race = len(c.Archive) > 0, asked.race
 
 	// The import goes in a package that the program has and the kernel has not.
 	importer, name, constraint := filepath.Join(mainDir, importerFile), "main", ""
 	switch {
 	case forTest:
 		importer, name = filepath.Join(t.Root.Dir, "src/testing/internal/testdeps", importerFile), "testdeps"
-	case slices.ContainsFunc(c.Flags, asksForCoverage): // the cover tool cannot read an overlaid file
+	case asked.cover: // the cover tool cannot read an overlaid file
 		importer, name = filepath.Join(t.Root.Dir, "src/runtime/coverage", importerFile), "coverage"
 	case len(t.Packages) > 0 && strings.HasSuffix(t.Packages[0], ".go"):
 		// The go command wants all files named by the same directory.

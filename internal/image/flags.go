@@ -1,98 +1,114 @@
 package image
 
 import (
-	"encoding/json"
-	"fmt"
-	"maps"
-	"os"
-	"path/filepath"
+	"errors"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/yolk-go/yolk/internal/goroot"
 )
 
-// mergeFlags adds the build's own tag and linker flags to the user's, which would
-// otherwise replace them, and reads the user's overlay.
-func mergeFlags(user []string, linkFlags string) (flags []string, overlay map[string]string, err error) {
-	var args []string
-	for _, flag := range strings.Fields(os.Getenv("GOFLAGS")) {
-		if name, _, _ := splitFlag(flag); name == "tags" || name == "ldflags" || name == "overlay" {
-			args = append(args, flag)
-		}
-	}
-	args = append(args, user...)
+// userFlags are the user's flags for the go command. The build has something to add
+// to some of them, which a second flag of the same name would replace.
+type userFlags struct {
+	gcflags, ldflags         []string // each is [PATTERN=]FLAGS
+	tags, overlay, coverMode string
+	race, cover              bool
+	others                   []string // from the command line; go reads GOFLAGS itself
+}
 
-	tags := ""
-	if linkFlags != "" {
-		flags = append(flags, "-ldflags="+linkFlags)
+// goFlagsWord is one flag of GOFLAGS, which may be in quotes of either kind.
+var goFlagsWord = regexp.MustCompile(`"([^"]*)"|'([^']*)'|(\S+)`)
+
+func splitWords(s string) (words []string) {
+	for _, match := range goFlagsWord.FindAllStringSubmatch(s, -1) {
+		words = append(words, match[1]+match[2]+match[3])
 	}
-	for i := 0; i < len(args); i++ {
-		name, value, hasValue := splitFlag(args[i])
-		if name != "tags" && name != "ldflags" && name != "overlay" {
-			flags = append(flags, args[i])
-			continue
-		}
-		if !hasValue {
-			if i++; i == len(args) {
-				return nil, nil, fmt.Errorf("flag -%s needs a value", name)
-			}
-			value = args[i]
-		}
+	return words
+}
+
+// readFlags reads GOFLAGS and then the command line. Each flag is -name[=value].
+func readFlags(goFlags string, commandLine []string) (u userFlags, err error) {
+	fromEnv := splitWords(goFlags)
+	flags := append(fromEnv, commandLine...)
+	if err := CheckFlags(flags); err != nil {
+		return u, err
+	}
+	for i, flag := range flags {
+		name, value := splitFlag(flag)
+		u.cover = u.cover || strings.HasPrefix(name, "cover") && isOn(value)
 		switch name {
-		case "tags":
-			tags = strings.Join(strings.Fields(value), ",")
+		case "gcflags":
+			u.gcflags = append(u.gcflags, value)
 		case "ldflags":
-			flags = append(flags, "-ldflags="+strings.TrimSpace(value+" "+linkFlags))
+			u.ldflags = append(u.ldflags, value)
+		case "tags":
+			u.tags = strings.Join(strings.Fields(value), ",")
 		case "overlay":
-			if overlay, err = readOverlay(value); err != nil {
-				return nil, nil, err
+			u.overlay = value
+		case "race":
+			u.race = isOn(value)
+		case "covermode":
+			u.coverMode = value
+			fallthrough
+		default:
+			if i >= len(fromEnv) {
+				u.others = append(u.others, flag)
 			}
 		}
 	}
-	return append(flags, "-tags=yolk,"+tags), overlay, nil
-}
-
-func splitFlag(arg string) (name, value string, hasValue bool) {
-	if !strings.HasPrefix(arg, "-") {
-		return "", "", false
+	if u.race && u.coverMode != "" && u.coverMode != "atomic" {
+		return u, errors.New(`-covermode must be "atomic" with -race`)
 	}
-	return strings.Cut(strings.TrimLeft(arg, "-"), "=")
+	return u, nil
 }
 
-func asksForCoverage(flag string) bool {
-	name, value, _ := splitFlag(flag)
-	return strings.HasPrefix(name, "cover") && value != "false"
-}
-
-// overlayJSON is the file that go's -overlay flag takes.
-type overlayJSON struct{ Replace map[string]string }
-
-func readOverlay(path string) (map[string]string, error) {
-	var overlay overlayJSON
-	data, err := os.ReadFile(path)
-	if err == nil {
-		err = json.Unmarshal(data, &overlay)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("-overlay %s: %w", path, err)
-	}
-	return overlay.Replace, nil
-}
-
-func (t *Toolchain) overlayFile() string { return filepath.Join(t.work, "overlay.json") }
-
-// writeOverlay makes the go command see the user's overlay, and files besides.
-func (t *Toolchain) writeOverlay(user map[string]string, files map[string][]byte) error {
-	replace := map[string]string{}
-	maps.Copy(replace, user)
-	for path, data := range files {
-		replace[path] = filepath.Join(t.work, strconv.Itoa(len(replace))+filepath.Base(path))
-		if err := os.WriteFile(replace[path], data, 0o666); err != nil {
-			return err
+// forGo returns the flags that the go command gets.
+func (u userFlags) forGo(linkFlags string) []string {
+	flags := append(slices.Clone(u.others), "-race=false")
+	tags, compileFlags := "yolk,"+u.tags, ""
+	if u.race {
+		// The go command refuses -race without cgo, so this is what it would have done.
+		tags, compileFlags, linkFlags = "race,"+tags, "-race", "-race "+linkFlags
+		flags = append(flags, "-gcflags=all="+compileFlags)
+		if u.cover {
+			flags = append(flags, "-covermode=atomic")
 		}
 	}
-	data, err := json.Marshal(overlayJSON{replace})
-	if err != nil {
-		return err
+	everywhere := ""
+	for _, value := range u.gcflags {
+		flags = append(flags, "-gcflags="+join(value, compileFlags))
+		if pattern, own := splitPattern(value); pattern == "all" || pattern == "std" {
+			everywhere = own
+		}
 	}
-	return os.WriteFile(t.overlayFile(), data, 0o666)
+	flags = append(flags, goroot.Flags(everywhere)...)
+	for _, value := range append([]string{""}, u.ldflags...) {
+		flags = append(flags, "-ldflags="+join(value, linkFlags))
+	}
+	return append(flags, "-tags="+tags)
+}
+
+func join(a, b string) string { return strings.TrimSpace(a + " " + b) }
+
+func splitFlag(flag string) (name, value string) {
+	name, value, _ = strings.Cut(strings.TrimLeft(flag, "-"), "=")
+	return name, value
+}
+
+// splitPattern splits the value of a flag such as -gcflags.
+func splitPattern(value string) (pattern, flags string) {
+	if value = strings.TrimSpace(value); strings.HasPrefix(value, "-") {
+		return "", value
+	}
+	pattern, flags, _ = strings.Cut(value, "=")
+	return pattern, flags
+}
+
+// isOn reads the value of a switch, which may have none.
+func isOn(value string) bool {
+	on, err := strconv.ParseBool(value)
+	return on || err != nil
 }

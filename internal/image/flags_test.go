@@ -1,23 +1,63 @@
 package image
 
 import (
-	"fmt"
+	"slices"
+	"strings"
 	"testing"
 )
 
-func TestMergeFlags(t *testing.T) {
-	t.Setenv("GOFLAGS", "-mod=mod -tags=fromenv")
+func TestFlagsForGo(t *testing.T) {
+	const kernel = "-gcflags=vendor/github.com/...="
 	for _, test := range []struct {
-		user []string
-		want string
+		goFlags string
+		user    []string
+		want    []string // in this order, among others
 	}{
-		{nil, `["-ldflags=-T=1" "-tags=yolk,fromenv"]`},
-		{[]string{"-tags=a b", "-x=true"}, `["-ldflags=-T=1" "-x=true" "-tags=yolk,a,b"]`},
-		{[]string{"-ldflags=-s"}, `["-ldflags=-T=1" "-ldflags=-s -T=1" "-tags=yolk,fromenv"]`},
+		{"-mod=mod -tags=fromenv", nil, []string{"-ldflags=-T=1", "-tags=yolk,fromenv"}},
+		{"-tags=fromenv", []string{"-tags=a b", "-x=true"}, []string{"-x=true", "-tags=yolk,a,b"}},
+		{`"-ldflags=-s -w"`, []string{"-ldflags=./a=-X a=b"}, []string{"-ldflags=-T=1", "-ldflags=-s -w -T=1", "-ldflags=./a=-X a=b -T=1"}},
+		{"", []string{"-gcflags=all=-N -l"}, []string{"-gcflags=all=-N -l", kernel}},
+		{"", []string{"-gcflags=all=-N -dwarf"}, []string{kernel + "-dwarf", "-gcflags=vendor/gvisor.dev/...=-dwarf=false -dwarf"}},
+		{"-race", []string{"-gcflags=-N", "-cover=true"},
+			[]string{"-race=false", "-gcflags=all=-race", "-covermode=atomic", "-gcflags=-N -race", kernel, "-ldflags=-race -T=1", "-tags=race,yolk,"}},
+		{"-race -buildmode=pie", []string{"-race=false", "-buildmode=exe"}, []string{"-ldflags=-T=1", "-tags=yolk,"}},
 	} {
-		flags, _, err := mergeFlags(test.user, "-T=1")
-		if got := fmt.Sprintf("%q", flags); got != test.want || err != nil {
-			t.Errorf("%q gives %s, %v; want %s", test.user, got, err, test.want)
+		u, err := readFlags(test.goFlags, test.user)
+		flags := u.forGo("-T=1")
+		found := slices.DeleteFunc(slices.Clone(flags), func(flag string) bool { return !slices.Contains(test.want, flag) })
+		if err != nil || !slices.Equal(found, test.want) {
+			t.Errorf("%s and %q give %q, %v; want %q", test.goFlags, test.user, flags, err, test.want)
 		}
+	}
+}
+
+func TestRefusedFlags(t *testing.T) {
+	for flag, want := range map[string]string{
+		"-buildmode=pie":                    "-buildmode=pie is not supported: an image is a plain executable",
+		"-buildmode=c-shared":               "-buildmode=c-shared is not",
+		"-compiler=gccgo":                   "-compiler=gccgo is not",
+		"-msan":                             "-msan is not",
+		"--asan=true":                       "-asan is not",
+		"-gcflags=all=-N -shared":           "-gcflags=-shared is not",
+		"-ldflags=-s -linkmode external":    "-ldflags=-linkmode=external is not",
+		"-ldflags=-T 0x100000":              "-ldflags=-T is not",
+		"-buildmode=exe":                    "",
+		"-linkshared=false":                 "",
+		"-ldflags=-linkmode internal -w":    "",
+		"-ldflags=-X 'main.usage=cmd -T 1'": "",
+	} {
+		_, fromEnv := readFlags(`"`+flag+`"`, nil)
+		for _, err := range []error{CheckFlags([]string{flag}), fromEnv} {
+			if (err == nil) != (want == "") || err != nil && !strings.HasPrefix(err.Error(), want) {
+				t.Errorf("%s gives %v; want %q", flag, err, want)
+			}
+		}
+	}
+}
+
+func TestStageHasWhatTestsImport(t *testing.T) {
+	p := program{underTest: map[string][]string{"math/big": {"flag [math/big.test]"}, "flag": {"regexp"}, "net": {"testing"}}}
+	if got, want := p.stage([]string{"os", "math/big"}), []string{"flag", "math/big", "os", "regexp"}; !slices.Equal(got, want) {
+		t.Errorf("got %q; want %q", got, want)
 	}
 }

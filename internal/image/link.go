@@ -2,6 +2,7 @@ package image
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -29,6 +30,7 @@ type program struct {
 	all      map[string]bool // the packages that it links
 	direct   map[string]bool // those that it imports other than through the standard library
 	hasFiles bool            // built in
+	race     bool
 
 	underTest map[string][]string // all that a package imports once its tests are added
 }
@@ -64,6 +66,9 @@ func init() { kernel.Start(archive) }
 // linkSource returns the file that ties the kernel into one program.
 func linkSource(root *goroot.Root, p program) []byte {
 	var parts strings.Builder
+	if p.race {
+		fmt.Fprintf(&parts, "\t_ %q\n", "runtime/race")
+	}
 	var partImports []string
 	core := append(slices.Clone(root.Imports["kernel"]), goroot.LinkPackage, "embed")
 	for _, o := range optional {
@@ -75,19 +80,27 @@ func linkSource(root *goroot.Root, p program) []byte {
 			}
 		}
 	}
-	// A stage must have all that its packages import, and net's tests add to that.
-	for path, deps := range p.underTest {
-		if slices.Contains(partImports, path) && !slices.Contains(core, path) {
-			for _, dep := range deps {
-				dep, _, _ = strings.Cut(dep, " ")
-				partImports = append(partImports, dep)
-			}
-		}
-	}
 	// The optional parts come after kernel.Start, because gVisor asks for entropy
 	// in an init function.
 	return fmt.Appendf(nil, linkTemplate, source.Module+"/kernel", parts.String(), archiveFile,
-		stage(core), stage(partImports))
+		p.stage(core), p.stage(partImports))
 }
 
-func stage(paths []string) []string { return slices.Compact(slices.Sorted(slices.Values(paths))) }
+// stage returns the sorted paths. A stage must have all that its packages import,
+// and a package under test also imports what its tests do.
+func (p program) stage(paths []string) []string {
+	have := map[string]bool{}
+	var add func(path string)
+	add = func(path string) {
+		if path, _, _ = strings.Cut(path, " "); !have[path] {
+			have[path] = true
+			for _, dep := range p.underTest[path] {
+				add(dep)
+			}
+		}
+	}
+	for _, path := range paths {
+		add(path)
+	}
+	return slices.Sorted(maps.Keys(have))
+}

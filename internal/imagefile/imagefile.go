@@ -82,6 +82,9 @@ func convert(file []byte) ([]byte, error) {
 	if parsed.Type != elf.ET_EXEC || parsed.Class != elf.ELFCLASS64 || parsed.Data != elf.ELFDATA2LSB {
 		return nil, errors.New("it is not a plain executable: leave out -buildmode")
 	}
+	if err := relocate(file, parsed); err != nil {
+		return nil, err
+	}
 	loaded, err := loadedEnd(parsed)
 	if err != nil {
 		return nil, err

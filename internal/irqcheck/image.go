@@ -12,6 +12,8 @@ import (
 
 // A program is the call graph of a linked image.
 type program struct {
+	locate func(file string) string // finds a source file by its name in the image
+
 	functions []*function
 	byEntry   map[uint64]*function
 	// hooks lists the functions that are ever stored in each global variable.
@@ -126,7 +128,7 @@ func (p *program) source(pc uint64) ([]string, error) {
 		return nil, nil
 	}
 	if p.sources[file] == nil {
-		text, err := os.ReadFile(file)
+		text, err := os.ReadFile(p.locate(file))
 		if err != nil {
 			return nil, err
 		}

@@ -39,13 +39,14 @@ type Report struct {
 	Reached map[string]bool
 }
 
-// Check examines an ELF file whose sources are still where it was built. An
+// Check examines an ELF file whose source files locate finds. An
 // interrupt's stack has stackSize bytes.
-func Check(path string, stackSize int) (*Report, error) {
+func Check(path string, stackSize int, locate func(file string) string) (*Report, error) {
 	p, err := load(path)
 	if err != nil {
 		return nil, err
 	}
+	p.locate = locate
 	r := &Report{Stack: map[string]int{}, Reached: map[string]bool{}}
 	roots, err := p.roots(r)
 	if err != nil {

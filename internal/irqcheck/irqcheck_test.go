@@ -7,8 +7,10 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
+	"github.com/yolk-go/yolk/internal/goroot"
 	"github.com/yolk-go/yolk/internal/imagefile"
 	"github.com/yolk-go/yolk/internal/irqcheck"
 	"github.com/yolk-go/yolk/tests/harness"
@@ -41,7 +43,11 @@ func TestInterruptContext(t *testing.T) {
 		if err := imagefile.ExtractELF(harness.Image(t, arch, "internal/irqcheck/testdata/planted"), elf); err != nil {
 			t.Fatal(err)
 		}
-		report, err := irqcheck.Check(elf, stackSize(t))
+		root, err := goroot.Open(t.Context(), "", arch)
+		if err != nil {
+			t.Fatal(err)
+		}
+		report, err := irqcheck.Check(elf, stackSize(t), strings.NewReplacer(root.Stock+"/src/", root.Dir+"/src/").Replace)
 		if err != nil {
 			t.Fatal(err)
 		}

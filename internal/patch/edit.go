@@ -229,21 +229,3 @@ func receiver(f *ast.FuncDecl) string {
 	kind, _, _ := strings.Cut(types.ExprString(f.Recv.List[0].Type), "[")
 	return strings.TrimPrefix(kind, "*") + "."
 }
-
-var assemblyFunction = regexp.MustCompile(`(?m)^TEXT\s+\w*·(\w+)`)
-
-// editAssembly takes a function to run until the next one begins.
-func (e *editor) editAssembly(data []byte) (edited []byte) {
-	functions, done := assemblyFunction.FindAllSubmatchIndex(data, -1), 0
-	for i, at := range functions {
-		name, end := string(data[at[2]:at[3]]), len(data)
-		if i+1 < len(functions) {
-			end = functions[i+1][0]
-		}
-		e.record(name, string(data[at[0]:end]))
-		if e.match("replaces", name) != nil {
-			edited, done = append(append(edited, data[done:at[2]]...), stockName(name)...), at[3]
-		}
-	}
-	return append(edited, data[done:]...)
-}

@@ -49,11 +49,14 @@ func (l *list[T]) push() { os.Exit(1) }
 
 const stockAssembly = "TEXT p·fast<ABIInternal>(SB), $0\n\tRET\n\nTEXT ·faster(SB), $0\n\tNOP\n"
 
+const localAssembly = "TEXT ·outer(SB), $0\n\tfind_g\n\tJMP inner<>(SB)\n\nTEXT inner<>(SB), $0\n\tRET\n"
+
 func stockTree() fstest.MapFS {
 	return tree(map[string]string{
 		"p/p.go":         stockGo,
 		"p/p_amd64.s":    stockAssembly,
 		"p/p_arm64.s":    stockAssembly,
+		"p/local.s":      localAssembly,
 		"p/p_windows.go": "package p\n\nfunc window() {}\n",
 		"p/race.go":      "//go:build race\n\npackage p\n\nfunc racy() {}\n",
 		"p/trial.go":     "//go:build goexperiment.trial\n\npackage p\n\nfunc trial() {}\n",
@@ -83,6 +86,9 @@ func TestEdits(t *testing.T) {
 		"//yolk:replaces fast": {
 			"p/p.go":      edit("fast", "stockFast"),
 			"p/p_amd64.s": strings.Replace(stockAssembly, "fast", "stockFast", 1),
+		},
+		"//yolk:replaces inner<>\n//yolk:cuts find_g": {
+			"p/local.s": "TEXT ·outer(SB), $0\n\n\tJMP ·localInner(SB)\n\nTEXT ·stockLocalInner(SB), $0\n\tRET\n",
 		},
 		"//yolk:replaces racy trial": {
 			"p/race.go":  "//go:build race\n\npackage p\n\nfunc stockRacy() {}\n",

@@ -49,6 +49,10 @@ const (
 // MinSlice is the least value of OptionSlice, in nanoseconds.
 const MinSlice = 100_000
 
+// SerialExit begins the last line on the serial port of a guest that fails when it has
+// no console port, as early in the boot. The exit status follows, in decimal.
+const SerialExit = "yolk: exit status "
+
 // ConsolePort is the number of the virtio console port that carries frames.
 const ConsolePort = 1
 

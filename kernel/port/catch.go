@@ -81,6 +81,12 @@ func page(e trap.Exception) (goos.Exception, mm.Outcome) {
 
 func rawSyscall(f *trap.Frame) {
 	number, arg, result := f.SystemCall()
+	if goos.Race && goos.DetectorCall != nil {
+		if answer, ok := goos.DetectorCall(unsafe.Pointer(f)); ok {
+			*result = answer
+			return
+		}
+	}
 	errno := uintptr(syscall.ENOSYS)
 	if goos.RawSyscall != nil {
 		*result, errno = goos.RawSyscall(number, arg)

@@ -18,6 +18,7 @@ package port
 import (
 	"runtime/goos"
 
+	"github.com/yolk-go/yolk/internal/wire"
 	"github.com/yolk-go/yolk/kernel/clock"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
@@ -56,6 +57,7 @@ func Install(serial func([]byte), off func()) {
 	goos.Task, goos.Self, goos.EndTask = spawn, threads.Self, threads.End
 	goos.Idle, goos.Wake, goos.Yield = threads.Park, threads.Wake, threads.Yield
 	goos.SetAlarm, goos.Nudge, goos.ProcID = threads.SetAlarm, threads.Nudge, trap.CoreID
+	goos.IdleCaught = threads.ParkCaught
 	goos.Pin, goos.ReadStats = threads.Pin, threads.ReadStats
 }
 
@@ -72,7 +74,14 @@ func exit(status, signal int) { trap.Call(func() { Exit(status, signal) }) }
 func writeToSerial(_ int, b []byte) { serialWrite(b) }
 
 //yolk:interrupt
-func exitByPowerOff(_, _ int) { powerOff() }
+func exitByPowerOff(status, _ int) {
+	if status != 0 {
+		say(wire.SerialExit)
+		sayNumber(uintptr(status), 10)
+		say("\n")
+	}
+	powerOff()
+}
 
 //go:nosplit
 func mapWritable(addr, size uintptr) { mm.Protect(addr, size, mm.Read|mm.Write) }

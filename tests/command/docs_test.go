@@ -81,8 +81,8 @@ func TestGDB(t *testing.T) {
 		cmd := yolkRun(t, "-arch", arch, "-gdb", fmt.Sprint(freePort(t)), "./examples/hello")
 		j := start(t, in(cmd.Dir, exec.Command("sh", append([]string{"-c", `exec "$@" 2>&1`, "sh"}, cmd.Args...)...)))
 		_, gdb, _ := strings.Cut(strings.TrimSpace(j.await("waiting for a debugger: ")), "debugger: ")
-		got := succeed(t, exec.Command("sh", "-c", gdb+" -batch -nx -ex 'hbreak main.main' -ex continue -ex backtrace -ex delete -ex detach"))
-		wantText(t, got, "#0  main.main () at ", "hello/main.go:", "func main() {", " in runtime.main () at ")
+		got := succeed(t, exec.Command("sh", "-c", gdb+" -batch -nx -ex 'hbreak main.main' -ex continue -ex backtrace -ex 'list runtime.osinit' -ex delete -ex detach"))
+		wantText(t, got, "#0  main.main () at ", "hello/main.go:", "func main() {", " in runtime.main () at "+userGOROOT(t), "func osinit() {")
 		wantText(t, j.wait().String(), "status 0 ", "Hello from")
 	})
 }

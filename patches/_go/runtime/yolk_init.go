@@ -22,6 +22,7 @@ func doInit(tasks []*initTask) {
 	if unsafe.SliceData(tasks) != unsafe.SliceData(runtime_inittasks) {
 		netpollAdjustWaiters(1) // waiting for a device is no deadlock
 		initKernel(tasks)
+		hideKernel()
 		netpollAdjustWaiters(-1)
 	}
 	stockDoInit(tasks) // skips those that have run
@@ -31,7 +32,11 @@ func doInit(tasks []*initTask) {
 func initKernel(tasks []*initTask) {
 	paths := make([]string, len(tasks))
 	for i, task := range tasks {
-		paths[i] = funcpkgpath(findfunc(task.entries()[0]))
+		// The image's first function has no name. It is in a package that the runtime
+		// imports, so its task is done.
+		if task.state == 0 {
+			paths[i] = funcpkgpath(findfunc(task.entries()[0]))
+		}
 	}
 	// A standard package that the kernel imports may be the one under test. The
 	// init functions of its test files are the program's.

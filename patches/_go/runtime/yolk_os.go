@@ -102,10 +102,11 @@ func beforeExit() {
 // isSystemGoroutine keeps the kernel's goroutines out of the program's counts,
 // tracebacks and leak checks, as Linux's threads are.
 func isSystemGoroutine(gp *g, fixed bool) bool {
-	name := funcname(findfunc(gp.startpc))
-	if stringslite.HasPrefix(name, "runtime.") {
-		return stockIsSystemGoroutine(gp, fixed)
-	}
+	return isKernelFunc(gp.startpc) || stockIsSystemGoroutine(gp, fixed)
+}
+
+func isKernelFunc(pc uintptr) bool {
+	name := funcname(findfunc(pc))
 	return stringslite.HasPrefix(name, "vendor/") && !stringslite.HasPrefix(name, "vendor/golang.org/")
 }
 

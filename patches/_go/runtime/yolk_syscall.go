@@ -4,6 +4,7 @@ package runtime
 
 //yolk:replaces syscall_runtime_doAllThreadsSyscall: Threads share all their state, so one call does for all.
 //yolk:replaces fcntl: Packages os and net make this system call through the runtime.
+//yolk:replaces schedStatsAggregate.compute: A goroutine that is parked in a system call counts as not in Go, and the kernel's do not count.
 
 import (
 	"internal/runtime/syscall/linux"
@@ -38,14 +39,35 @@ func runSyscall(number uintptr, args *goos.Args) (result, errno uintptr) {
 	// do not belong to the caller's synctest bubble.
 	gp := getg()
 	bubble, panicOnFault := gp.bubble, gp.paniconfault
-	gp.bubble, gp.paniconfault = nil, true
+	gp.bubble, gp.paniconfault, gp.syscallpc = nil, true, inKernelCall
 	netpollAdjustWaiters(1)
 	outer := gp.enterKernel()
 	result, errno = goos.Syscall(number, args)
 	gp.leaveKernel(outer)
 	netpollAdjustWaiters(-1)
-	gp.bubble, gp.paniconfault = bubble, panicOnFault
+	gp.bubble, gp.paniconfault, gp.syscallpc = bubble, panicOnFault, 0
 	return result, errno
+}
+
+// inKernelCall marks a goroutine in g.syscallpc, which Go reads only after entersyscall.
+const inKernelCall = 1
+
+// compute gathers the scheduler's metrics. It looks at each goroutine, which spares
+// each system call a shared counter.
+func (a *schedStatsAggregate) compute() {
+	a.stockCompute()
+	forEachGRace(func(gp *g) {
+		if readgstatus(gp)&^_Gscan != _Gwaiting || a.gWaiting == 0 {
+			return
+		}
+		if isKernelFunc(gp.startpc) {
+			a.gWaiting--
+			a.gTotal--
+		} else if gp.syscallpc == inKernelCall {
+			a.gWaiting--
+			a.gNonGo++
+		}
+	})
 }
 
 //go:nosplit

@@ -3,7 +3,10 @@ package runtime
 // What is left of sysmon. Interrupts do its preempting and polling, and no system
 // call holds a P while it waits, so it sleeps until it has a chore.
 
-//yolk:replaces sysmon scavengerState.ready
+//yolk:replaces sysmon: It sleeps until it has a chore, so an idle machine takes no interrupts.
+//yolk:replaces scavengerState.ready: It wakes sysmon, which would have noticed by polling.
+//yolk:replaces startTheWorld: It wakes sysmon, as the settings behind sysmon's deadline change while the world is stopped.
+//yolk:relies retake forcegchelper: sysmon calls on them only when they have work.
 
 import "internal/runtime/atomic"
 
@@ -13,6 +16,7 @@ var sysmonChores uint32
 const (
 	choreScavenge = 1 << iota
 	choreRetake
+	choreNewDeadline
 )
 
 func callSysmon(chore uint32) {
@@ -24,6 +28,12 @@ func callSysmon(chore uint32) {
 func (s *scavengerState) ready() {
 	s.stockReady()
 	callSysmon(choreScavenge)
+}
+
+// The collector's own pauses do not come through here.
+func startTheWorld(w worldStop) {
+	stockStartTheWorld(w)
+	callSysmon(choreNewDeadline)
 }
 
 //go:nowritebarrierrec

@@ -1,0 +1,28 @@
+package goroot
+
+import "strings"
+
+// Flags returns the build flags that compile the kernel as it needs to be. They go
+// after the user's, whose flags for all packages are given as everywhere.
+//
+// Of those, the kernel takes only what concerns debugging data. Code that runs
+// without a heap, or in interrupt context, relies on the optimiser to keep its
+// variables on the stack, and cannot call the hooks that instrumentation adds.
+func Flags(everywhere string) (flags []string) {
+	var kept []string
+	for _, flag := range strings.Fields(everywhere) {
+		if strings.HasPrefix(flag, "-dwarf") {
+			kept = append(kept, flag)
+		}
+	}
+	set := func(below string, own ...string) {
+		flags = append(flags, "-gcflags=vendor/"+below+"/...="+strings.Join(append(own, kept...), " "))
+	}
+	set("github.com")
+	// Debugging data for these would be a megabyte in each image, and a good part
+	// of each link.
+	for _, large := range []string{"gvisor.dev", "github.com/u-root", "github.com/insomniacslk", "golang.org/x/sys/unix"} {
+		set(large, "-dwarf=false")
+	}
+	return flags
+}

@@ -1,0 +1,33 @@
+package goroot
+
+import (
+	"os"
+	"runtime"
+	"strings"
+)
+
+// toolScripts stand in for those of Go's tools that need the user's own GOROOT.
+var toolScripts = map[string]string{
+	// go test -cover runs it on the host. Go builds it on demand, which cannot be
+	// done with the patched runtime.
+	"covdata": `GOROOT=$stock exec "$stock/bin/go" tool covdata "$@"`,
+	// It names the standard library's files by GOROOT, which is empty under -trimpath.
+	// The overlay's name would mean nothing to the user, and would not last.
+	"link": `GOROOT=${GOROOT:+$stock} exec "$stock/` + toolDir + `/link" "$@"`,
+}
+
+const toolDir = "pkg/tool/" + runtime.GOOS + "_" + runtime.GOARCH
+
+func (r *Root) wrapTools(tree linkTree) error {
+	for tool, command := range toolScripts {
+		name := toolDir + "/" + tool
+		script := "#!/bin/sh\nstock='" + strings.ReplaceAll(r.Stock, "'", `'\''`) + "'\n" + command + "\n"
+		if err := tree.write(name, []byte(script)); err != nil {
+			return err
+		}
+		if err := os.Chmod(tree.path(name), 0o755); err != nil {
+			return err
+		}
+	}
+	return nil
+}
