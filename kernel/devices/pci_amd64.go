@@ -8,12 +8,18 @@ import (
 	"github.com/yolk-go/yolk/drivers/pci"
 	"github.com/yolk-go/yolk/drivers/virtio"
 	"github.com/yolk-go/yolk/kernel/cpu"
+	"github.com/yolk-go/yolk/kernel/platform"
+	"github.com/yolk-go/yolk/kernel/platform/handoff"
 	"github.com/yolk-go/yolk/kernel/trap"
 )
 
 // pciBus relies on the firmware, which has placed every device and written its
-// interrupt line in its header. A machine without PCI reads as all ones.
+// interrupt line in its header. A machine without PCI is left alone if ACPI says so,
+// as each look at it would be an exit, and a line in Firecracker's log.
 func pciBus() (root pci.Root, line func(*pci.Function) int, ok bool) {
+	if dsdt := platform.ACPI("DSDT"); dsdt != nil && !handoff.HasPCI(dsdt) {
+		return root, nil, false
+	}
 	root = pci.Root{LastBus: 255, Open: func(bus, slot, function uint8) pci.Config {
 		return &portConfig{intel.Device{Bus: uint32(bus), Slot: uint32(slot)}, uint32(function)}
 	}}

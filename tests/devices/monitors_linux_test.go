@@ -46,7 +46,7 @@ func firecracker(flags ...string) monitor {
 		if err := os.WriteFile(file, []byte(documented(t, "json", image)), 0o666); err != nil {
 			t.Fatal(err)
 		}
-		return append([]string{"--api-sock", socket, "--config-file", file}, flags...)
+		return append([]string{"--api-sock", socket, "--config-file", file, "--log-path", os.DevNull}, flags...)
 	}, [2]string{"/actions", `{"action_type": "SendCtrlAltDel"}`}}
 }
 
@@ -144,8 +144,8 @@ func TestMonitors(t *testing.T) {
 			t.Errorf("%s cores ran at once", got)
 		}
 		requests := 100_000
-		if strings.HasSuffix(t.Name(), "-pci") {
-			requests /= 10
+		if testing.Short() {
+			requests = 1000
 		}
 		load(t, addr, requests)
 		p.api("PUT", m.stop[0], m.stop[1])

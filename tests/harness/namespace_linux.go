@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"regexp"
@@ -32,7 +33,7 @@ func InNamespace(t *testing.T, setup ...string) (inside bool) {
 		t.Skipf("needs ip, and the privilege to make a network namespace and a tap: %v %s", err, out)
 	}
 	only := "^" + strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^") + "$"
-	again := exec.CommandContext(t.Context(), os.Args[0], "-test.v", "-test.run="+only)
+	again := exec.CommandContext(t.Context(), os.Args[0], "-test.v", fmt.Sprint("-test.short=", testing.Short()), "-test.run="+only)
 	again.Env, again.SysProcAttr = append(os.Environ(), insideVariable+"=1", PrebuiltVariable+"=1"), isolated
 	out, err := again.CombinedOutput()
 	if t.Logf("%s", out); err != nil || !strings.Contains(string(out), "--- PASS: "+t.Name()+" ") {

@@ -71,6 +71,13 @@ func FindDevices(dsdt []byte, id string) (devices []Device) {
 	return devices
 }
 
+// HasPCI reports whether the DSDT declares a host bridge, by the id PNP0A03 or
+// PNP0A08, compressed or not.
+func HasPCI(dsdt []byte) bool {
+	return bytes.Contains(dsdt, []byte("\x41\xd0\x0a\x03")) || bytes.Contains(dsdt, []byte("\x41\xd0\x0a\x08")) ||
+		bytes.Contains(dsdt, []byte("PNP0A03")) || bytes.Contains(dsdt, []byte("PNP0A08"))
+}
+
 // FindRSDP returns the offset of ACPI's root pointer in the BIOS area of a PC, or
 // -1 (ACPI 6.5, 5.2.5.1).
 func FindRSDP(area []byte) int {
