@@ -7,15 +7,15 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io/fs"
 	"log"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
+
+	"github.com/yolk-go/yolk/internal/debian"
 )
 
 // A kernel is Linux, ready to boot.
@@ -88,7 +88,7 @@ func unpack(ctx context.Context, dir string) error {
 			return fmt.Errorf("%w\non a host that is not Debian, name the package with -deb", err)
 		}
 	}
-	if _, err := output(exec.CommandContext(ctx, "dpkg-deb", "-x", archive, root)); err != nil {
+	if err := debian.Unpack(ctx, archive, root); err != nil {
 		return err
 	}
 	images, _ := filepath.Glob(filepath.Join(root, "boot", "vmlinuz-*"))
@@ -109,35 +109,13 @@ func unpack(ctx context.Context, dir string) error {
 	return os.Rename(root, dir)
 }
 
-// download fetches the package with the host's apt sources but private lists,
-// which needs no root and works for either architecture.
 func download(ctx context.Context, dir string) (string, error) {
 	log.Print("downloading Debian's cloud kernel for ", *arch)
-	if err := os.MkdirAll(filepath.Join(dir, "lists", "partial"), 0o777); err != nil {
+	archive, err := debian.Open(ctx, *arch, dir)
+	if err != nil {
 		return "", err
 	}
-	apt := func(program string, args ...string) (string, error) {
-		cmd := exec.CommandContext(ctx, program, append([]string{
-			"-o", "APT::Architecture=" + *arch, "-o", "APT::Architectures=" + *arch,
-			"-o", "Dir::State::Lists=" + filepath.Join(dir, "lists"),
-			"-o", "Dir::State::status=" + os.DevNull, "-o", "Dir::Cache=" + dir,
-		}, args...)...)
-		cmd.Dir = dir
-		return output(cmd)
-	}
-	// A source that is not Debian's may fail without harm.
-	_, updateErr := apt("apt-get", "update")
-	depends, err := apt("apt-cache", "depends", "linux-image-cloud-"+*arch)
-	name := regexp.MustCompile(`linux-image-\d\S+`).FindString(depends)
-	if name == "" {
-		return "", errors.Join(errors.New("apt knows no cloud kernel"), updateErr, err)
-	}
-	_, err = apt("apt-get", "download", name)
-	archives, _ := filepath.Glob(filepath.Join(dir, "*.deb"))
-	if len(archives) != 1 {
-		return "", errors.Join(errors.New("apt did not download "+name), err)
-	}
-	return archives[0], nil
+	return archive.Kernel(ctx, "linux-image-cloud-"+*arch)
 }
 
 // payload returns the compressed kernel in a bzImage, and any other file whole.

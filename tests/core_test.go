@@ -143,7 +143,7 @@ func TestUnfitMachinesAreNamed(t *testing.T) {
 
 func TestInstructionSetLevels(t *testing.T) {
 	levels := map[string]struct{ setting, oldCPU string }{
-		"amd64": {"GOAMD64=v3", "Nehalem"},
+		"amd64": {"GOAMD64=v3", "qemu64"},
 		"arm64": {"GOARM64=v8.1", "cortex-a53"},
 	}
 	harness.EachArch(t, func(t *testing.T, arch string) {

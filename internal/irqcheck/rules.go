@@ -46,6 +46,7 @@ type call struct{ caller, callee *regexp.Regexp }
 var indirectCalls = []call{
 	{whole(`drivers/virtio\..*`), whole(`kernel/devices\..*\.(Read|Write)`)},
 	{whole(`drivers/virtio\.\(\*queue\)\.notify`), whole(`drivers/virtio\.\(\*(mmio|pciTransport|legacyPCI)\)\.notify`)},
+	{whole(`kernel/clock\.(kvmNow|Ticks|coreID)`), whole(`kernel/trap\.CoreID`)},
 	{whole(`kernel/mm\.\(\*space\)\..*`), whole(`kernel/mm\.flushAll`)},
 }
 

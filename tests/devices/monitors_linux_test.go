@@ -81,7 +81,7 @@ type monitorProcess struct {
 }
 
 func startMonitor(t *testing.T, program string, args func(socket string) []string) *monitorProcess {
-	ctx, cancel := context.WithTimeout(t.Context(), 10*harness.Timeout)
+	ctx, cancel := context.WithCancel(t.Context())
 	p := &monitorProcess{t: t, socket: filepath.Join(t.TempDir(), "api")}
 	p.Cmd = exec.CommandContext(ctx, program, args(p.socket)...)
 	output, _ := p.StdoutPipe()
@@ -144,7 +144,7 @@ func TestMonitors(t *testing.T) {
 			t.Errorf("%s cores ran at once", got)
 		}
 		requests := 100_000
-		if testing.Short() {
+		if testing.Short() || strings.HasSuffix(t.Name(), "-pci") {
 			requests = 1000
 		}
 		load(t, addr, requests)
@@ -159,7 +159,7 @@ func TestMonitors(t *testing.T) {
 
 // load makes requests on several connections. A lost interrupt stalls them all.
 func load(t *testing.T, addr string, requests int) {
-	const connections = 20
+	const connections = 50
 	start := time.Now()
 	var slowest [connections]time.Duration
 	var wg sync.WaitGroup

@@ -52,7 +52,7 @@ mount -t proc none proc
 mount -t sysfs none sys
 for dir in bin sbin lib lib64; do [ -e $dir ] || ln -s usr/$dir $dir; done
 share checkout "/new$(cat /checkout)"
-cp /busybox /job /tools/* tools/
+cp -r /busybox /job /tools/. tools/
 ifconfig lo up
 chroot /new /tools/busybox sh /tools/job && echo "` + passed + `"
 poweroff -f
