@@ -35,7 +35,7 @@ func Start(archive string) {
 	boot.Mark("runtime")
 	trap.Emulated = platform.Enabled(wire.OptionEmulated)
 	boot.Start()
-	memory := usableMemory()
+	memory := mm.SetReserve()
 	goos.SetMachine(trap.Cores(), memory)
 	boot.Mark("cores")
 
@@ -56,13 +56,6 @@ func Start(archive string) {
 		printTimeline()
 		report("using %s", strings.Join(append(trap.Hardware(), clock.Name(), dateSource), " "))
 	}
-}
-
-// usableMemory is what the collector may fill. The rest is for what it does not
-// count: page tables, threads, DMA memory and mappings, and its own overshoot.
-func usableMemory() uintptr {
-	_, free := mm.Usage()
-	return free - min(free/16+4<<20, free/2)
 }
 
 func setSlice() {

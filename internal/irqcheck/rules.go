@@ -48,6 +48,11 @@ var indirectCalls = []call{
 	{whole(`drivers/virtio\.\(\*queue\)\.notify`), whole(`drivers/virtio\.\(\*(mmio|pciTransport|legacyPCI)\)\.notify`)},
 	{whole(`kernel/clock\.(kvmNow|Ticks|coreID)`), whole(`kernel/trap\.CoreID`)},
 	{whole(`kernel/mm\.\(\*space\)\..*`), whole(`kernel/mm\.flushAll`)},
+	{whole(`drivers/virtio\.\(\*requests\)\.spin`), whole(`drivers/virtio\.\(\*(mmio|pciTransport|legacyPCI)\)\.status`)},
+	{whole(`kernel/(fs/cache|syscalls)\..*`), whole(`kernel/.*\.Poll(Read|Write)`)},
+	{whole(`kernel/fs/volume\.\(\*poller\)\.exchange`), whole(`drivers/virtio\.\(\*NineP\)\.Poll`)},
+	// The other final tasks may store pointers, and so are not checked.
+	{whole(`kernel/atexit\.(RunFinal|runRest)`), whole(`kernel/fs/cache\.writeAllBack`)},
 }
 
 // neverMade are what look like calls, but are not made in interrupt context.

@@ -36,7 +36,7 @@ type interest struct {
 	queued  bool // in pending; pendingMu guards this
 }
 
-// NewEpoll releft an Epoll that watches nothing.
+// NewEpoll returns an Epoll that watches nothing.
 func NewEpoll() *Epoll { return &Epoll{interests: map[interestKey]*interest{}} }
 
 // Change carries out an operation of epoll_ctl(2).
@@ -87,7 +87,7 @@ func (e *Epoll) enqueue(in *interest) {
 	}
 }
 
-// holding releft the events to report for an interest.
+// holding returns the events to report for an interest.
 func (e *Epoll) holding(in *interest) Events {
 	if in.handle.Closed() {
 		e.forget(in)
@@ -120,7 +120,7 @@ func (e *Epoll) sift(visit func(*interest, Events) (keep, more bool)) {
 	}
 }
 
-// Collect releft up to limit events that hold now.
+// Collect returns up to limit events that hold now.
 func (e *Epoll) Collect(limit int) (found []unix.EpollEvent) {
 	e.sift(func(in *interest, events Events) (keep, more bool) {
 		event := in.event

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// MaxDescriptors is the hard limit on open descriptors.
+// MaxDescriptors is the highest limit on open descriptors.
 const MaxDescriptors = 1 << 16
 
 const chunkSize = 64 // descriptors, one word of table.used
@@ -32,8 +32,8 @@ var table struct {
 	firstFree int // no lower descriptor is free
 }
 
-// limit is RLIMIT_NOFILE's soft value. table.mu guards it.
-var limit = MaxDescriptors
+// RLIMIT_NOFILE's two values. table.mu guards them.
+var limit, hardLimit = MaxDescriptors, MaxDescriptors
 
 // Limit returns the number that new descriptors stay below.
 func Limit() int {
@@ -42,11 +42,22 @@ func Limit() int {
 	return limit
 }
 
-// SetLimit lowers or raises Limit, up to MaxDescriptors.
-func SetLimit(n int) {
+// Limits returns RLIMIT_NOFILE.
+func Limits() unix.Rlimit {
 	table.mu.Lock()
 	defer table.mu.Unlock()
-	limit = min(n, MaxDescriptors)
+	return unix.Rlimit{Cur: uint64(limit), Max: uint64(hardLimit)}
+}
+
+// SetLimits sets RLIMIT_NOFILE. The program is root, so it may raise it again.
+func SetLimits(l unix.Rlimit) error {
+	if l.Max > MaxDescriptors {
+		return unix.EPERM
+	}
+	table.mu.Lock()
+	defer table.mu.Unlock()
+	limit, hardLimit = int(min(l.Cur, l.Max)), int(l.Max)
+	return nil
 }
 
 // Full reports whether no descriptor is free.

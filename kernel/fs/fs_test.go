@@ -23,14 +23,14 @@ func create(t testing.TB, tree *Tree, name string) *file.Handle {
 	return h
 }
 
-func used(tree *Tree) int64 { return tree.root.(*memDir).store.used.Load() }
+func used(tree *Tree) int64 { return tree.root.(*memDir).store.Used.Load() }
 
 func TestFullThenEmpty(t *testing.T) {
 	const capacity = 1 << 20
 	tree := New(capacity)
 	empty := used(tree)
 	h := create(t, tree, "big")
-	if n, err := h.Write(make([]byte, 2*capacity)); n < capacity-chunkSize || n > capacity || err != nil {
+	if n, err := h.Write(make([]byte, 2*capacity)); n < capacity-maxSmall || n > capacity || err != nil {
 		t.Errorf("the write that fills the store gave %d, %v", n, err)
 	}
 	if _, err := h.Write([]byte("x")); err != unix.ENOSPC {
@@ -45,7 +45,7 @@ func TestFullThenEmpty(t *testing.T) {
 	for i := range names {
 		tree.RemoveDir(Path{Name: fmt.Sprint(i)})
 	}
-	if tree.Unlink(Path{Name: "big"}); used(tree) < capacity-chunkSize {
+	if tree.Unlink(Path{Name: "big"}); used(tree) < capacity-maxSmall {
 		t.Error("an open file lost its space with its name")
 	}
 	if h.Release(); used(tree) != empty {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/yolk-go/yolk/kernel/fs/cache"
 	"golang.org/x/sys/unix"
 )
 
@@ -34,7 +35,7 @@ const firstPosition = 2
 
 func newStore(capacity int64) *memDir {
 	root := &memDir{}
-	root.init(&store{capacity: max(capacity, nodeCost)}, unix.S_IFDIR|0o755)
+	root.init(&store{Quota: &cache.Quota{Capacity: max(capacity, nodeCost)}}, unix.S_IFDIR|0o755)
 	root.links = 2
 	return root
 }
@@ -104,7 +105,7 @@ func (d *memDir) Create(name string, mode uint32, _ int) (Content, error) {
 	}
 	f, err := d.store.newFile(mode)
 	if err != nil {
-		d.store.refund(costOf(name))
+		d.store.Refund(costOf(name))
 		return nil, err
 	}
 	d.adopt(name, f)
@@ -128,7 +129,7 @@ func (d *memDir) Make(name string, spec Spec) error {
 	}
 	node, err := d.store.newNode(spec)
 	if err != nil {
-		d.store.refund(costOf(name))
+		d.store.Refund(costOf(name))
 		return err
 	}
 	d.adopt(name, node)
@@ -217,7 +218,7 @@ func (d *memDir) Link(name string, node Node) error {
 	}
 	when := now()
 	if err := d.store.addName(node, when); err != nil {
-		d.store.refund(costOf(name))
+		d.store.Refund(costOf(name))
 		return err
 	}
 	d.attach(name, node.(memNode), when)
@@ -280,7 +281,7 @@ func (d *memDir) unlink(e *memEntry, when unix.Timespec) {
 		names++ // its own "."
 	}
 	addLinks(node, -names, when)
-	d.store.refund(costOf(e.name))
+	d.store.Refund(costOf(e.name))
 }
 
 // descendsFrom reports whether d is node, or is below it.
@@ -328,7 +329,7 @@ func (d *memDir) Rename(name string, toDir Dir, newName string, flags int) error
 		to.unlink(target, when)
 	}
 	// Renaming works in a full store, even if the new name is longer.
-	d.store.refund(costOf(name) - costOf(newName))
+	d.store.Refund(costOf(name) - costOf(newName))
 	node := d.detach(source, when)
 	to.attach(newName, node, when)
 	addLinks(node, 0, when)

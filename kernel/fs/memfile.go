@@ -3,35 +3,29 @@
 package fs
 
 import (
-	"math"
-
+	"github.com/yolk-go/yolk/kernel/fs/cache"
 	"golang.org/x/sys/unix"
 )
 
 // PageSize is the unit of mappings.
 const PageSize = 4096
 
-// A file's bytes are kept in chunks of up to chunkSize. Go's allocator gives an
-// object of this size pages of its own and never moves it, so a full chunk can
-// be mapped.
-const chunkSize = 64 << 10
+// maxSmall is the most bytes that a file keeps in the heap.
+const maxSmall = 64 << 10
 
 // A memFile is a regular file in a store. inode.mu guards its fields.
 //
-// A chunk that is short or missing reads as zero, and bytes past the end of the
-// file are zero. A small file is thus one allocation of about its own size.
+// A small file is one allocation of about its own size. It moves to the page
+// cache for good when it outgrows that, or is mapped.
 type memFile struct {
 	inode
 	size     int64
-	first    []byte
-	rest     map[int64][]byte // the other chunks, by index
-	held     int64            // bytes in chunks
-	views    []*View
-	linkable bool // it was made with O_TMPFILE, and may yet get a name
+	small    []byte // what is past its end reads as zero, and what is past size is zero
+	borrowed bool   // small is not the store's, and must not change
+	pages    *cache.File
 
-	// Until it is first changed, a file may instead take its bytes from one of:
-	borrowed []byte        // memory that is not the store's
-	generate func() []byte // a function, called at each open
+	linkable bool          // it was made with O_TMPFILE, and may yet get a name
+	generate func() []byte // gives the bytes at each open, until the file is changed
 }
 
 // newFile returns an open file that has no name.
@@ -45,7 +39,7 @@ func (s *store) newFile(mode uint32) (*memFile, error) {
 }
 
 // Lend makes data the bytes of an empty in-memory file, without copying them.
-// The data must never change; the file copies it before it changes itself.
+// The data must never change; the file copies each page that it changes.
 func Lend(content Content, data []byte) error {
 	f, ok := content.(*memFile)
 	if !ok {
@@ -53,8 +47,13 @@ func Lend(content Content, data []byte) error {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.borrowed, f.size = data, int64(len(data))
+	f.borrow(data)
 	return nil
+}
+
+func (f *memFile) borrow(data []byte) {
+	f.free()
+	f.small, f.borrowed, f.size = data, true, int64(len(data))
 }
 
 func (f *memFile) Open(flags int) (Content, error) {
@@ -75,12 +74,11 @@ func (f *memFile) Open(flags int) (Content, error) {
 		if flags&(unix.O_ACCMODE|unix.O_TRUNC) == unix.O_RDONLY {
 			return f.snapshot(text), nil
 		}
-		f.generate, f.borrowed, f.size = nil, text, int64(len(text))
+		f.generate = nil
+		f.borrow(text)
 	}
 	if flags&unix.O_TRUNC != 0 {
-		if err := f.truncate(0); err != nil {
-			return nil, err
-		}
+		f.truncate(0)
 		f.change(Change{Set: SetSize})
 	}
 	f.opens++
@@ -89,8 +87,8 @@ func (f *memFile) Open(flags int) (Content, error) {
 
 // snapshot returns an open file that passes for f, and holds the given text.
 func (f *memFile) snapshot(text []byte) *memFile {
-	f.store.used.Add(nodeCost) // Reading works in a full store.
-	return &memFile{size: int64(len(text)), borrowed: text, inode: inode{
+	f.store.Used.Add(nodeCost) // Reading works in a full store.
+	return &memFile{size: int64(len(text)), small: text, borrowed: true, inode: inode{
 		store: f.store, number: f.number, kind: f.kind, permissions: f.permissions,
 		opens: 1, atime: f.atime, ctime: f.ctime,
 		mtime: now(), // so that a reader that watches the time reads again
@@ -109,92 +107,74 @@ func (f *memFile) Close() error {
 }
 
 func (f *memFile) release() {
-	f.store.refund(nodeCost + f.held)
-	f.first, f.rest, f.borrowed, f.held, f.size = nil, nil, nil, 0, 0
+	f.store.Refund(nodeCost)
+	f.free()
+}
+
+// free empties a file that is not mapped, and returns its space.
+func (f *memFile) free() {
+	if f.pages != nil {
+		f.pages.Close()
+	}
+	f.store.Refund(f.held())
+	f.small, f.borrowed, f.pages, f.size = nil, false, nil, 0
+}
+
+// held returns how many bytes of small the store has paid for.
+func (f *memFile) held() int64 {
+	if f.borrowed {
+		return 0
+	}
+	return int64(len(f.small))
 }
 
 func (f *memFile) Stat() (unix.Stat_t, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	st := f.stat()
-	st.Size = f.size
-	st.Blocks = roundUp(min(f.size, f.held+int64(len(f.borrowed)))) / 512
+	st, stored := f.stat(), min(f.size, int64(len(f.small)))
+	if f.pages != nil {
+		stored = f.pages.Stored()
+	}
+	st.Size, st.Blocks = f.size, (stored+PageSize-1)/PageSize*(PageSize/512)
 	return st, nil
 }
-
-func roundUp(n int64) int64 { return (n + PageSize - 1) &^ (PageSize - 1) }
 
 func (f *memFile) Change(c Change) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if c.Set&SetSize != 0 {
-		if err := f.truncate(c.Size); err != nil {
-			return err
+		if c.Size > cache.MaxSize {
+			return unix.EFBIG
 		}
+		f.truncate(c.Size)
 	}
 	f.change(c)
 	return nil
 }
 
-func (f *memFile) chunk(index int64) []byte {
-	if index == 0 {
-		return f.first
-	}
-	return f.rest[index]
-}
-
-func (f *memFile) setChunk(index int64, chunk []byte) {
-	switch {
-	case index == 0:
-		f.first = chunk
-	case chunk == nil:
-		delete(f.rest, index)
-	case f.rest == nil:
-		f.rest = map[int64][]byte{index: chunk}
+func (f *memFile) truncate(size int64) {
+	switch keep := min(size, int64(len(f.small))); {
+	case f.pages != nil:
+		f.pages.Truncate(size)
+	case size == 0:
+		f.free()
+	case f.borrowed:
+		f.small = f.small[:keep]
 	default:
-		f.rest[index] = chunk
+		clear(f.small[keep:])
 	}
-}
-
-// growChunk returns a chunk that has at least the given length.
-func (f *memFile) growChunk(index int64, length int) ([]byte, error) {
-	old := f.chunk(index)
-	if len(old) >= length {
-		return old, nil
-	}
-	if f.links == 0 && f.opens == 0 {
-		return nil, unix.EBADF // It was closed during the call.
-	}
-	if length = min(max(length, 2*len(old)), chunkSize); index > 0 {
-		length = chunkSize
-	}
-	if err := f.store.charge(int64(length - len(old))); err != nil {
-		return nil, err
-	}
-	f.held += int64(length - len(old))
-	chunk := make([]byte, length)
-	copy(chunk, old)
-	f.setChunk(index, chunk)
-	return chunk, nil
+	f.size, f.generate = size, nil
 }
 
 func (f *memFile) ReadAt(p []byte, offset int64) (int, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.accessed()
-	if offset >= f.size {
-		return 0, nil
+	if f.pages != nil {
+		return f.pages.ReadAt(p, offset)
 	}
-	p = p[:min(int64(len(p)), f.size-offset)]
-	if f.borrowed != nil {
-		return copy(p, f.borrowed[offset:]), nil
-	}
-	for rest := p; len(rest) > 0; {
-		chunk, start := f.chunk(offset/chunkSize), int(offset%chunkSize)
-		part := rest[:min(len(rest), chunkSize-start)]
-		clear(part[copy(part, chunk[min(start, len(chunk)):]):])
-		rest, offset = rest[len(part):], offset+int64(len(part))
-	}
+	p = p[:max(0, min(int64(len(p)), f.size-offset))]
+	clear(p[copy(p, f.small[min(offset, int64(len(f.small))):]):])
 	return len(p), nil
 }
 
@@ -204,129 +184,98 @@ func (f *memFile) WriteAt(p []byte, offset int64) (n int, end int64, err error) 
 	if offset == AtEnd {
 		offset = f.size
 	}
-	if offset > math.MaxInt64-chunkSize-int64(len(p)) {
+	if offset > cache.MaxSize-int64(len(p)) {
 		return 0, 0, unix.EFBIG
 	}
-	if err := f.own(f.size); err != nil {
+	if err := f.prepare(offset + int64(len(p))); err != nil {
 		return 0, 0, err
-	}
-	if offset > f.size {
-		f.clearTail()
 	}
 	defer func() {
 		if end == 0 { // It failed, perhaps by a fault in p.
-			f.discardFrom(f.size)
+			f.truncate(f.size)
 		}
 	}()
-	if n, err = f.put(p, offset); n == 0 {
+	if f.pages == nil {
+		n = copy(f.small[offset:], p)
+	} else if n, err = f.pages.WriteAt(p, offset); err != nil {
 		return 0, 0, err
 	}
 	f.mtime = now()
-	f.ctime = f.mtime
-	if end = offset + int64(n); end > f.size {
-		if err := f.resize(end); err != nil {
-			return 0, 0, err
-		}
-	}
+	f.ctime, end = f.mtime, offset+int64(n)
+	f.size = max(f.size, end)
 	return n, end, nil
 }
 
-// put copies bytes into chunks, for as long as there is space.
-func (f *memFile) put(p []byte, offset int64) (n int, err error) {
-	for n < len(p) {
-		start := int(offset % chunkSize)
-		chunk, err := f.growChunk(offset/chunkSize, min(start+len(p)-n, chunkSize))
-		if err != nil {
-			return n, err
-		}
-		copied := copy(chunk[start:], p[n:])
-		n, offset = n+copied, offset+int64(copied)
-	}
-	return n, nil
-}
-
-// own replaces borrowed memory with a copy of its first bytes.
-func (f *memFile) own(bytes int64) error {
-	if f.borrowed == nil {
+// prepare makes small reach as far as end, or moves the file to the page cache.
+func (f *memFile) prepare(end int64) error {
+	switch {
+	case f.links == 0 && f.opens == 0:
+		return unix.EBADF // It was closed during the call.
+	case f.pages != nil || f.borrowed || end > maxSmall:
+		return f.moveToCache()
+	case end <= f.held():
 		return nil
 	}
-	if _, err := f.put(f.borrowed[:min(bytes, f.size)], 0); err != nil {
-		f.discardFrom(0)
+	length := min(max(end, 2*f.held()), maxSmall)
+	if err := f.store.charge(length - f.held()); err != nil {
 		return err
 	}
-	f.borrowed = nil
+	old := f.small
+	f.small = make([]byte, length)
+	copy(f.small, old)
+	return nil
+}
+
+func (f *memFile) moveToCache() error {
+	if f.pages != nil {
+		return nil
+	}
+	var lent, own []byte
+	if f.borrowed {
+		lent = f.small
+	} else {
+		own = f.small[:min(f.size, f.held())]
+	}
+	pages := cache.NewInMemory(f.store.Quota, lent)
+	f.store.Refund(f.held())
+	if n, _ := pages.WriteAt(own, 0); n < len(own) {
+		pages.Close()
+		f.store.Used.Add(f.held())
+		return unix.ENOSPC
+	}
+	pages.Truncate(f.size)
+	f.small, f.borrowed, f.pages = nil, false, pages
 	return nil
 }
 
 func (f *memFile) Allocate(mode int, offset, length int64) error {
-	if mode != 0 {
+	switch {
+	case mode != 0:
 		return unix.EOPNOTSUPP
+	case length > f.store.Capacity:
+		return unix.ENOSPC
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if length > f.store.capacity {
-		return unix.ENOSPC
+	err := f.prepare(offset + length)
+	if err == nil && f.pages != nil {
+		err = f.pages.Allocate(offset, length)
 	}
-	err, end := f.own(f.size), offset+length
-	for index := offset / chunkSize; err == nil && index <= (end-1)/chunkSize; index++ {
-		_, err = f.growChunk(index, int(min(end-index*chunkSize, chunkSize)))
-	}
-	if err == nil && end > f.size {
-		err = f.truncate(end)
-	}
-	if err != nil {
-		f.discardFrom(f.size)
+	if err == nil {
+		f.size = max(f.size, offset+length)
 	}
 	return err
 }
 
-func (f *memFile) truncate(size int64) error {
-	f.generate = nil
-	if err := f.own(size); err != nil {
-		return err
+func (f *memFile) Map(bool) (*cache.File, func() error, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.opens == 0 {
+		return nil, nil, unix.EBADF
 	}
-	if size > f.size {
-		f.clearTail()
-		return f.resize(size)
+	if f.moveToCache() != nil {
+		return nil, nil, unix.ENOMEM
 	}
-	err := f.resize(size) // Views let go of chunks before the chunks go.
-	f.discardFrom(size)
-	return err
-}
-
-// resize sets the size, and has the views show just the pages within it.
-func (f *memFile) resize(size int64) error {
-	old := f.size
-	f.size = size
-	for _, v := range f.views {
-		if err := v.fit(); err != nil {
-			f.resize(old)
-			return err
-		}
-	}
-	return nil
-}
-
-// clearTail zeroes what a view may have written past the end of the file.
-func (f *memFile) clearTail() {
-	if chunk := f.chunk(f.size / chunkSize); len(chunk) == chunkSize {
-		clear(chunk[f.size%chunkSize : roundUp(f.size%chunkSize)])
-	}
-}
-
-// discardFrom zeroes the bytes from an offset on, and frees what it can.
-func (f *memFile) discardFrom(offset int64) {
-	discard := func(index int64, chunk []byte) {
-		if keep := offset - index*chunkSize; keep <= 0 {
-			f.setChunk(index, nil)
-			f.held -= int64(len(chunk))
-			f.store.refund(int64(len(chunk)))
-		} else if keep < int64(len(chunk)) {
-			clear(chunk[keep:])
-		}
-	}
-	discard(0, f.first)
-	for index, chunk := range f.rest {
-		discard(index, chunk)
-	}
+	f.opens++
+	return f.pages, f.Close, nil
 }

@@ -8,16 +8,16 @@ import (
 	"time"
 
 	"github.com/yolk-go/yolk/kernel/file"
+	"github.com/yolk-go/yolk/kernel/fs/cache"
 	"golang.org/x/sys/unix"
 )
 
-// A store is one in-memory file system. Its nodes and their bytes are ordinary
-// heap objects, so the collector counts them against the machine's memory.
+// A store is one in-memory file system. Its nodes and small files are ordinary heap
+// objects, and other files are in the page cache.
 //
 // Lock order: store.names, then inode.mu, of which one is held at a time.
 type store struct {
-	capacity  int64 // bytes
-	used      atomic.Int64
+	*cache.Quota
 	lastInode atomic.Uint64
 	names     sync.RWMutex // guards the entries and parent of every directory
 }
@@ -32,14 +32,11 @@ const (
 
 // charge takes bytes of the store's capacity.
 func (s *store) charge(bytes int64) error {
-	if s.used.Add(bytes) > s.capacity {
-		s.refund(bytes)
+	if !s.Charge(bytes) {
 		return unix.ENOSPC
 	}
 	return nil
 }
-
-func (s *store) refund(bytes int64) { s.used.Add(-bytes) }
 
 // An inode is what all kinds of node in a store share.
 type inode struct {
@@ -51,7 +48,7 @@ type inode struct {
 	permissions         uint32
 	uid, gid            uint32
 	links               int
-	opens               int // of a regular file, with its views
+	opens               int // of a regular file, with its mappings
 	atime, mtime, ctime unix.Timespec
 }
 
@@ -79,7 +76,7 @@ func (n *inode) init(s *store, mode uint32) error {
 
 func (n *inode) base() *inode { return n }
 func (n *inode) Kind() uint32 { return n.kind }
-func (n *inode) release()     { n.store.refund(nodeCost) }
+func (n *inode) release()     { n.store.Refund(nodeCost) }
 
 func (n *inode) Stat() (unix.Stat_t, error) {
 	n.mu.Lock()
@@ -144,8 +141,8 @@ func (n *inode) accessed() {
 
 func (n *inode) StatFS() (unix.Statfs_t, error) {
 	st := pseudoFS(unix.TMPFS_MAGIC)
-	total := uint64(n.store.capacity)
-	free := uint64(max(0, n.store.capacity-n.store.used.Load()))
+	total := uint64(n.store.Capacity)
+	free := uint64(max(0, n.store.Capacity-n.store.Used.Load()))
 	st.Blocks, st.Bfree, st.Bavail = total/PageSize, free/PageSize, free/PageSize
 	st.Files, st.Ffree = total/(nodeCost+entryCost), free/(nodeCost+entryCost)
 	return st, nil
@@ -170,7 +167,7 @@ type memSymlink struct {
 }
 
 func (l *memSymlink) Target() (string, error) { return l.target, nil }
-func (l *memSymlink) release()                { l.store.refund(nodeCost + int64(len(l.target))) }
+func (l *memSymlink) release()                { l.store.Refund(nodeCost + int64(len(l.target))) }
 
 func (l *memSymlink) Stat() (unix.Stat_t, error) {
 	st, err := l.inode.Stat()
@@ -214,7 +211,7 @@ func (s *store) newNode(spec Spec) (memNode, error) {
 		return nil, err
 	}
 	if err := s.charge(int64(len(spec.Target))); err != nil {
-		s.refund(nodeCost)
+		s.Refund(nodeCost)
 		return nil, err
 	}
 	return node, nil

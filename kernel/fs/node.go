@@ -19,6 +19,7 @@ import (
 	"sync/atomic"
 
 	"github.com/yolk-go/yolk/kernel/file"
+	"github.com/yolk-go/yolk/kernel/fs/cache"
 	"golang.org/x/sys/unix"
 )
 
@@ -76,8 +77,10 @@ type Content interface {
 	WriteAt(p []byte, offset int64) (n int, end int64, err error)
 	// Allocate does what fallocate(2) does, or returns EOPNOTSUPP for the mode.
 	Allocate(mode int, offset, length int64) error
-	// Map starts showing the file through a view.
-	Map(*View) error
+	// Map returns the file's pages, and keeps it open until release is called.
+	// writable says that they may get dirty.
+	Map(writable bool) (pages *cache.File, release func() error, err error)
+	// Sync may also be called between Close and a release.
 	Sync() error
 	Close() error
 }
@@ -85,6 +88,13 @@ type Content interface {
 // A DataSyncer is a Content for which fdatasync(2) costs less than fsync(2).
 type DataSyncer interface {
 	SyncData() error
+}
+
+// A CrashWriter is a Content that can be written as the program crashes.
+type CrashWriter interface {
+	// CrashWriter returns what writes the file for as long as it is open. If
+	// appending is set, that ignores the offset.
+	CrashWriter(appending bool) (cache.PollWriter, error)
 }
 
 // A Sparse is a Content that knows where its holes are.

@@ -94,15 +94,12 @@ func (t *Tree) openUnnamed(path Path, flags int, mode uint32) (*file.Handle, err
 
 // OpenAnonymous opens a new file that is in memory and in no directory.
 func (t *Tree) OpenAnonymous(name string) (*file.Handle, error) {
-	content, err := t.NewContent()
+	content, err := t.root.(*memDir).store.newFile(0o777)
 	if err != nil {
 		return nil, err
 	}
 	return newRegularFile(content, place{dir: t.root, name: name + " (deleted)"}, unix.O_RDWR), nil
 }
-
-// NewContent returns an empty file that is in memory and in no directory.
-func (t *Tree) NewContent() (Content, error) { return t.root.(*memDir).store.newFile(0o777) }
 
 func openNode(node Node, at place, flags int) (*file.Handle, error) {
 	kind := node.Kind()

@@ -71,6 +71,13 @@ func (f *RegularFile) write(p []byte, offset int64) (n int, end int64, err error
 	return f.Content.WriteAt(p, offset)
 }
 
+// Advance takes the offset for a write of n bytes by a crashing program, which
+// can wait for no lock.
+func (f *RegularFile) Advance(n int) int64 {
+	f.offset += int64(n)
+	return f.offset - int64(n)
+}
+
 // Seek moves the offset as lseek(2) does.
 func (f *RegularFile) Seek(offset int64, whence int) (int64, error) {
 	f.mu.Lock()

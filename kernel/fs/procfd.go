@@ -94,13 +94,22 @@ func (l descriptorLink) Target() (string, error) {
 			return "anon_inode:[" + number + "]", err
 		}
 	}
-	o := f.source()
+	return l.tree.pathOf(f.source())
+}
+
+func (t *Tree) pathOf(o *origin) (string, error) {
 	if o.node.Kind() == unix.S_IFDIR {
-		return l.tree.PathOf(o.node.(Dir))
+		return t.PathOf(o.node.(Dir))
 	}
-	dir, err := l.tree.PathOf(o.at.dir)
+	dir, err := t.PathOf(o.at.dir)
 	if dir == "/" {
 		dir = ""
 	}
 	return dir + "/" + o.at.name, err
+}
+
+// Name returns the file's path, as /proc gives it.
+func (f *RegularFile) Name() string {
+	name, _ := Root().pathOf(&f.origin)
+	return name
 }

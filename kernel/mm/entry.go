@@ -30,6 +30,9 @@ func span(level int) uintptr { return PageSize << (9 * level) }
 //	claimed   a Prot and no frame: the first permitted access gets a zeroed frame
 //	backed    a Prot and a frame, and present unless the Prot is None
 //
+// In a mapped file every entry without a frame has the Prot None, so that each
+// first access goes to PageIn.
+//
 // Each architecture supplies the bits that its hardware reads: tableBits and
 // leafBits.
 type entry uint64
@@ -39,9 +42,11 @@ const (
 	claimed   entry = 1 << 2 // keeps an absent entry from being zero
 	frameMask entry = 1<<48 - PageSize
 
-	// Both architectures leave bits 55 to 58 to software.
+	// Both architectures leave bits 55 to 58 to software, and bit 59 for as long
+	// as protection keys and hardware attributes are off.
 	protShift       = 55
 	owned     entry = 1 << 58 // the frame goes back to the allocator with the page
+	mapping   entry = 1 << 59 // the address is from mmap, and not the runtime's or the kernel's
 )
 
 func (e entry) frame() uintptr { return uintptr(e & frameMask) }
@@ -59,3 +64,6 @@ func leaf(frame uintptr, prot Prot, level int, device bool) entry {
 	}
 	return e | present | leafBits(prot, level, device)
 }
+
+// with returns a leaf of ordinary memory that keeps e's mapping bit.
+func (e entry) with(frame uintptr, prot Prot) entry { return leaf(frame, prot, 0, false) | e&mapping }

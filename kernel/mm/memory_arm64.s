@@ -32,3 +32,11 @@ lower:
 	DSB	$7
 	ISB	$15
 	RET
+
+TEXT ·forget(SB), NOSPLIT, $0-8
+	MOVD	addr+0(FP), R0
+	UBFX	$12, R0, $44, R0
+	TLBI	VAAE1, R0
+	DSB	$7	// this core has forgotten it
+	ISB	$15
+	RET

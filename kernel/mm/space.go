@@ -34,6 +34,8 @@ type space struct {
 	window uintptr // where physical address 0 is mapped
 	cursor uintptr // where reserve looks next
 	flush  func()  // makes all cores forget their translations
+
+	mapped atomic.Int64 // frames that entries with the mapping bit own
 }
 
 func (s *space) table(frame uintptr) *[tableEntries]entry {
@@ -127,7 +129,10 @@ func (s *space) vacancy(hint, size uintptr) uintptr {
 }
 
 // protect claims a range and sets how it may be used. Contents stay.
-func (s *space) protect(addr, limit uintptr, prot Prot) bool {
+func (s *space) protect(addr, limit uintptr, prot Prot) bool { return s.claim(addr, limit, prot, 0) }
+
+// claim is protect, and also sets the bits of mark in each entry.
+func (s *space) claim(addr, limit uintptr, prot Prot, mark entry) bool {
 	stale := false
 	for addr < limit {
 		slot, level, end := s.carve(addr, limit, rootLevel)
@@ -136,7 +141,7 @@ func (s *space) protect(addr, limit uintptr, prot Prot) bool {
 		}
 		old := *slot
 		if level == 0 || old&present == 0 { // the large pages of RAM stay as they are
-			set(slot, leaf(old.frame(), prot, level, false)|old&owned)
+			set(slot, old.with(old.frame(), prot)|old&owned|mark)
 			stale = stale || old&present != 0 && old != *slot
 		}
 		addr = end
@@ -180,12 +185,20 @@ func (s *space) back(addr, limit uintptr) bool {
 			if frame == 0 {
 				return false
 			}
-			set(slot, leaf(frame, slot.prot(), 0, false)|owned)
+			set(slot, slot.with(frame, slot.prot())|owned)
+			s.count(*slot, 1)
 		}
 		addr = end
 	}
 	publish()
 	return true
+}
+
+// count notes that an entry has gained or lost a frame of its own.
+func (s *space) count(e entry, frames int64) {
+	if e&mapping != 0 {
+		s.mapped.Add(frames)
+	}
 }
 
 // release takes away the frames of a range, which keeps its Prot.
@@ -207,8 +220,9 @@ func (s *space) release(start, limit uintptr) {
 	for addr := start; addr < limit; {
 		slot, level, end := s.find(addr)
 		if old := *slot; level == 0 && old.frame() != 0 {
-			set(slot, leaf(0, old.prot(), 0, false))
+			set(slot, old.with(0, old.prot()))
 			if old&owned != 0 {
+				s.count(old, -1)
 				s.frames.give(old.frame())
 			}
 		}
@@ -229,51 +243,51 @@ func (s *space) free(start, limit uintptr) bool {
 		}
 		addr = end
 	}
-	for addr := start; addr < limit; {
-		_, level, end := s.find(addr)
-		if level < rootLevel && (end >= limit || end%span(level+1) == 0) && s.dropIfEmpty(addr, level) {
-			continue // the table above may be empty now
-		}
-		addr = end
-	}
+	s.merge(start, limit, false)
 	return true
 }
 
-// dropIfEmpty frees the table of a level that holds addr, if it is all free.
-func (s *space) dropIfEmpty(addr uintptr, level int) bool {
+// merge frees the tables around a range that one entry above can stand for. It
+// flushes once, if it found any or if stale is set.
+func (s *space) merge(addr, limit uintptr, stale bool) {
+	retired := uintptr(0) // a list through each table's first word, which stays absent
+	for addr < limit {
+		_, level, end := s.find(addr)
+		if level < rootLevel && (end >= limit || end%span(level+1) == 0) {
+			if table := s.detachIfUniform(addr, level); table != 0 {
+				set(&s.table(table)[0], entry(retired))
+				retired = table
+				continue // the table above may be uniform now
+			}
+		}
+		addr = end
+	}
+	if stale || retired != 0 {
+		s.flush() // cores cache the way to a table, too
+	}
+	for retired != 0 {
+		table := retired
+		retired = uintptr(s.table(table)[0])
+		s.frames.give(table)
+	}
+}
+
+// detachIfUniform unlinks and returns the table of a level that holds addr, if
+// its entries are all the same and have no frame. Else it returns 0.
+func (s *space) detachIfUniform(addr uintptr, level int) uintptr {
 	parent := s.slot(s.root, addr, rootLevel)
 	for above := rootLevel - 1; above > level; above-- {
 		parent = s.slot(parent.frame(), addr, above)
 	}
 	table := parent.frame()
+	first := s.table(table)[0]
 	for _, e := range s.table(table) {
-		if e != 0 {
-			return false
+		if e != first || e.frame() != 0 {
+			return 0
 		}
 	}
-	set(parent, 0)
-	s.flush() // cores cache the way to a table, too
-	s.frames.give(table)
-	return true
-}
-
-// alias makes a range show the frames of the range at source.
-func (s *space) alias(addr, limit, source uintptr, prot Prot) bool {
-	s.release(addr, limit)
-	if !s.back(source, source+limit-addr) {
-		return false
-	}
-	for ; addr < limit; addr, source = addr+PageSize, source+PageSize {
-		from, level, _ := s.find(source)
-		if from.frame() == 0 {
-			return false
-		}
-		frame := from.frame() + source%span(level)
-		if !s.place(addr, addr+PageSize, frame, prot, false) {
-			return false
-		}
-	}
-	return true
+	set(parent, first)
+	return table
 }
 
 // An Outcome is what became of a page fault.
@@ -284,6 +298,7 @@ const (
 	Unmapped                 // nothing is at the address
 	Forbidden                // the page's Prot does not allow the access
 	Exhausted                // no frame is left
+	Unbacked                 // a mapped file has no such page, or cannot read or store it
 )
 
 func (s *space) fault(addr uintptr, access Prot) Outcome {

@@ -134,19 +134,37 @@ func TestHugeReservationsAreCheap(t *testing.T) {
 	}
 }
 
-func TestAliasSharesFramesWithoutOwningThem(t *testing.T) {
-	const source, alias, size = 1 << 30, 2 << 30, 2 * PageSize
+func TestShownFramesAreNotOwned(t *testing.T) {
+	const start, moved, size = 1 << 30, 1 << 40, 1 << 30
 	core := modelCore{newSpace(t, 32), map[uintptr]entry{}}
-	core.protect(source, source+size, Read|Write)
-	if !core.alias(alias, alias+size, source, Read|Write) {
-		t.Fatal("alias failed")
+	core.flush = func() { clear(core.tlb) }
+	shared, own := core.newFrame(7), core.newFrame(8)
+	baseline := core.frames.free
+	if !core.claim(start, start+size, None, mapping) || !core.claim(moved, moved+size, None, mapping) {
+		t.Fatal("claim failed")
 	}
-	word, _ := core.access(alias+PageSize, Write)
-	*word = 7
-	free := core.frames.free
-	core.release(alias, alias+size)
-	if word, _ := core.access(source+PageSize, Read); *word != 7 || core.frames.free != free {
-		t.Errorf("the source holds %d with %d frames free, want 7 with %d", *word, core.frames.free, free)
+	claimed := core.frames.free
+	for page := uintptr(start); page < start+size; page += span(1) { // more tables in all than there are frames
+		if !core.show(page, shared, Read, 0) {
+			t.Fatalf("no frame is left at %#x", page)
+		}
+		if word, _ := core.access(page, Read); *word != 7 {
+			t.Fatalf("the page holds %d", *word)
+		}
+		core.hide(page, page+PageSize, false)
+		if _, outcome := core.access(page, Read); outcome != Forbidden || core.frames.free != claimed {
+			t.Fatalf("a hidden page gives outcome %d, with %d frames free of %d", outcome, core.frames.free, claimed)
+		}
+	}
+	core.show(start, own, Read, owned)
+	core.hide(start, start+size, false)
+	core.move(start, start+size, moved)
+	if word, _ := core.access(moved, Read); word == nil || *word != 8 || core.mapped.Load() != 1 {
+		t.Fatal("a page lost its own frame")
+	}
+	core.free(start, start+size)
+	if core.free(moved, moved+size); core.frames.free != baseline+1 || core.mapped.Load() != 0 {
+		t.Errorf("%d frames are free, want %d", core.frames.free, baseline+1)
 	}
 }
 

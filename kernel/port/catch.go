@@ -16,6 +16,7 @@ const (
 	codeUnmapped  = 1
 	codeForbidden = 2
 	codeFirst     = 1 // of any other signal: BUS_ADRALN, FPE_INTDIV, ILL_ILLOPC, TRAP_BRKPT
+	codeUnbacked  = 2 // BUS_ADRERR
 	codeInvalid   = 7 // FPE_FLTINV
 	codeKernel    = 0x80
 )
@@ -73,6 +74,9 @@ func page(e trap.Exception) (goos.Exception, mm.Outcome) {
 	switch outcome {
 	case mm.Exhausted:
 		outOfMemory()
+	case mm.Unbacked:
+		fault.Signal, fault.Code = int(syscall.SIGBUS), codeUnbacked
+		fault.Cause = "access to a mapped file past its end, or where it cannot be read or stored"
 	case mm.Forbidden:
 		fault.Code, fault.Cause = codeForbidden, cause
 	}

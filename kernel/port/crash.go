@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"unsafe"
 
+	"github.com/yolk-go/yolk/kernel/atexit"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/trap"
@@ -29,7 +30,7 @@ func beginDying() {
 	} else if dying.Load() == self {
 		powerOff()
 	} else {
-		cpu.Halt()
+		trap.Stop()
 	}
 }
 
@@ -37,6 +38,7 @@ func beginDying() {
 // The host takes a machine that stops without one for a failure, too.
 func finishDying() {
 	if !trap.Nested() {
+		atexit.RunFinal()
 		Exit(statusFatal, 0)
 	}
 	powerOff()

@@ -19,6 +19,7 @@ import (
 	"runtime/goos"
 
 	"github.com/yolk-go/yolk/internal/wire"
+	"github.com/yolk-go/yolk/kernel/atexit"
 	"github.com/yolk-go/yolk/kernel/clock"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
@@ -46,7 +47,7 @@ func Install(serial func([]byte), off func()) {
 	Write, Exit = writeToSerial, exitByPowerOff
 
 	trap.Next, trap.Catch = threads.Next, catch
-	mm.OutOfMemory = outOfMemory
+	mm.OutOfMemory, atexit.Fail = outOfMemory, finishDying
 
 	goos.Nanotime, goos.Epoch, goos.GetRandomData = clock.Now, clock.Epoch, seedHashes
 	goos.Write, goos.Exit = write, exit
@@ -68,7 +69,15 @@ func Install(serial func([]byte), off func()) {
 func write(fd int, b []byte) { trap.Call(func() { Write(fd, b) }) }
 
 //go:nosplit
-func exit(status, signal int) { trap.Call(func() { Exit(status, signal) }) }
+func exit(status, signal int) {
+	trap.Call(func() {
+		if atexit.HasFinal() {
+			beginDying()
+			atexit.RunFinal()
+		}
+		Exit(status, signal)
+	})
+}
 
 //yolk:interrupt
 func writeToSerial(_ int, b []byte) { serialWrite(b) }

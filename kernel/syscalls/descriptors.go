@@ -127,7 +127,7 @@ func fcntl(a *Args) (int, error) {
 	case unix.F_GETLK, unix.F_OFD_GETLK, unix.F_SETLK, unix.F_OFD_SETLK, unix.F_SETLKW, unix.F_OFD_SETLKW:
 		return 0, lockRange(a, h, command)
 	}
-	return 0, unix.EINVAL
+	return 0, runtimeCommand(h, command)
 }
 
 func lockRange(a *Args, h *file.Handle, command int) error {

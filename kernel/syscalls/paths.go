@@ -67,6 +67,9 @@ func openat(a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
+	if a.Int(2)&(unix.O_CREAT|unix.O_TRUNC) != 0 && file.Full() {
+		return 0, unix.EMFILE // before the file is changed
+	}
 	h, err := fs.Root().Open(path, a.Int(2), uint32(a.Int(3)))
 	if err != nil {
 		return 0, err

@@ -123,9 +123,9 @@ func uname(a *Args) (int, error) {
 }
 
 func sysinfo(a *Args) (int, error) {
-	total, free := mmu{}.RAM()
+	memory := ReadMemory()
 	*Pointer[unix.Sysinfo_t](a, 0) = unix.Sysinfo_t{
-		Uptime: int64(uptime() / time.Second), Totalram: uint64(total), Freeram: uint64(free), Procs: 1, Unit: 1,
+		Uptime: int64(uptime() / time.Second), Totalram: uint64(memory.Total), Freeram: uint64(memory.Available), Procs: 1, Unit: 1,
 	}
 	return 0, nil
 }
@@ -134,8 +134,7 @@ func getrusage(a *Args) (int, error) {
 	var usage unix.Rusage
 	switch a.Int(0) {
 	case unix.RUSAGE_SELF:
-		total, free := mmu{}.RAM()
-		usage.Utime, usage.Maxrss = unix.NsecToTimeval(int64(busyTime())), int64(total-free)>>10
+		usage.Utime, usage.Maxrss = unix.NsecToTimeval(int64(busyTime())), ReadMemory().Resident()>>10
 	case unix.RUSAGE_CHILDREN:
 	default:
 		return 0, unix.EINVAL
@@ -197,7 +196,7 @@ func prlimit(a *Args) (int, error) {
 func limitOf(resource int) (unix.Rlimit, error) {
 	switch {
 	case resource == unix.RLIMIT_NOFILE:
-		return unix.Rlimit{Cur: uint64(file.Limit()), Max: file.MaxDescriptors}, nil
+		return file.Limits(), nil
 	case resource == unix.RLIMIT_CORE:
 		return unix.Rlimit{}, nil
 	case resource < 0 || resource > unix.RLIMIT_RTTIME:
@@ -212,8 +211,8 @@ func changeLimit(resource int, wanted unix.Rlimit) error {
 	switch {
 	case err != nil || wanted.Cur > wanted.Max:
 		return unix.EINVAL
-	case resource == unix.RLIMIT_NOFILE && wanted.Max <= old.Max:
-		file.SetLimit(int(wanted.Cur))
+	case resource == unix.RLIMIT_NOFILE:
+		return file.SetLimits(wanted)
 	case wanted != old:
 		return unix.EPERM
 	}

@@ -6,12 +6,11 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/yolk-go/yolk/kernel/fs/mapping"
+	"github.com/yolk-go/yolk/kernel/file"
 	"golang.org/x/sys/unix"
 )
 
-// In a host test, Linux stands in for the machine. Mappings are tested only in
-// a guest, so here there is no address space to give.
+// In a host test, Linux stands in for the machine.
 
 // onStack cannot tell, and so says what is safe.
 func onStack(unsafe.Pointer) bool { return true }
@@ -28,7 +27,4 @@ func hostClock(id int32) time.Duration {
 	return time.Duration(t.Nano())
 }
 
-type mmu struct{ mapping.Machine }
-
-func (mmu) RAM() (total, free uintptr)   { return 0, 0 }
-func (mmu) Reserve(_, _ uintptr) uintptr { return 0 }
+func runtimeCommand(*file.Handle, int) error { return unix.EINVAL }

@@ -24,6 +24,7 @@ func init() {
 	goos.PollOpen = pollOpen
 	goos.PollClose = file.Unwatch
 	goos.RawSyscall = answerInstruction
+	goos.WriteCrash = writeCrash
 	if platform.Enabled(wire.OptionStrace) {
 		Trace = func(line []byte) { goos.Write(2, line) }
 	}

@@ -93,6 +93,7 @@ var (
 	cores    [cpu.MaxCores]*core
 	online   atomic.Int32
 	stopping atomic.Bool
+	stopped  atomic.Int32 // cores
 )
 
 // Join makes the calling core able to take traps, given memory and the tops of
@@ -165,6 +166,21 @@ func StopOthers() {
 	}
 }
 
+// Stop halts this core, which holds no spin lock, for good.
+func Stop() {
+	stopped.Add(1)
+	cpu.Halt()
+}
+
+// AwaitStopped waits for StopOthers to take effect. It gives up on a core that is
+// stuck in the kernel.
+func AwaitStopped() {
+	const timeout = 5e9 // nanoseconds
+	for deadline := goos.Nanotime() + timeout; stopped.Load() < online.Load()-1 && goos.Nanotime() < deadline; {
+		cpu.Pause()
+	}
+}
+
 // G returns the g that the context was running.
 func (ctx *Context) G() uintptr { return *ctx.g() }
 
@@ -230,7 +246,7 @@ func trapped(ctx *Context) *Context {
 
 func (c *core) leave() *Context {
 	if stopping.Load() {
-		cpu.Halt()
+		Stop()
 	}
 	if ctx := Next(); ctx != nil {
 		return ctx

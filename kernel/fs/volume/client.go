@@ -51,6 +51,9 @@ const (
 type Transport interface {
 	// RoundTrip returns the length of the reply. The buffers may overlap.
 	RoundTrip(request, reply []byte) (int, error)
+	// Poll is RoundTrip for interrupt context. Each message is a header and its
+	// data. It reports false if the transport has failed.
+	Poll(request, reply [2][]byte) (int, bool)
 }
 
 // A fid is the client's number for a file that it has walked to.

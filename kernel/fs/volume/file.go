@@ -18,7 +18,7 @@ const openFlags = unix.O_ACCMODE | unix.O_TRUNC | unix.O_DSYNC | unix.O_SYNC
 type openFid struct {
 	*volume
 	number fid
-	users  atomic.Int32 // the descriptor, each view and each request
+	users  atomic.Int32 // the descriptor, a mapped file and each request
 }
 
 func (v *volume) keepOpen(f fid) *openFid {
@@ -64,22 +64,20 @@ type regular struct{ node }
 func (n *regular) Open(flags int) (fs.Content, error) {
 	n.names.RLock()
 	defer n.names.RUnlock()
-	f, _, err := n.reach()
+	f, q, err := n.reach()
 	if err != nil {
 		return nil, err
 	}
-	return n.open(f, flags)
+	return n.open(f, q.inode, flags)
 }
 
 // open opens the file of a fid, and takes the fid over.
-func (v *volume) open(f fid, flags int) (fs.Content, error) {
-	c, err := v.opened(f, v.request(tlopen).fid(f).u32(uint32(flags&openFlags)).do())
-	if err != nil || flags&unix.O_TRUNC == 0 {
-		return c, err
+func (v *volume) open(f fid, inode uint64, flags int) (fs.Content, error) {
+	send := func() error { return v.request(tlopen).fid(f).u32(uint32(flags & openFlags)).do() }
+	if flags&unix.O_TRUNC != 0 {
+		return v.opened(f, v.truncate(inode, 0, send))
 	}
-	v.copying.RLock()
-	defer v.copying.RUnlock()
-	return c, v.resizeMirror(c.(*content).inode, 0)
+	return v.opened(f, send())
 }
 
 // opened takes over a fid after a request to open it, which ended in err.
@@ -106,6 +104,12 @@ type content struct {
 
 	statMu   sync.Mutex
 	lastStat unix.Stat_t
+}
+
+// size returns the file's size on the host, or 0 if that is unknown.
+func (c *content) size() int64 {
+	st, _ := c.Stat()
+	return st.Size
 }
 
 func (c *content) Kind() uint32 { return unix.S_IFREG }
@@ -162,7 +166,7 @@ func (c *content) Open(flags int) (again fs.Content, err error) {
 	defer c.names.RUnlock()
 	err = c.byName(func(f fid) error {
 		if f, err = c.clone(f); err == nil {
-			again, err = c.open(f, flags)
+			again, err = c.open(f, c.inode, flags)
 		}
 		return err
 	})
@@ -170,10 +174,13 @@ func (c *content) Open(flags int) (again fs.Content, err error) {
 }
 
 func (c *content) ReadAt(p []byte, offset int64) (int, error) {
-	c.copying.RLock()
-	defer c.copying.RUnlock()
-	if m := c.mirrors[c.inode]; m != nil {
-		return m.copy.ReadAt(p, offset)
+	c.caching.RLock()
+	defer c.caching.RUnlock()
+	if m := c.mapped[c.inode]; m != nil {
+		if offset+int64(len(p)) > m.pages.Size() {
+			m.pages.Grow(c.size)
+		}
+		return m.pages.ReadAt(p, offset)
 	}
 	return c.read(p, offset)
 }
@@ -190,14 +197,41 @@ func (c *content) read(p []byte, offset int64) (int, error) {
 	})
 }
 
-func (c *content) write(p []byte, offset int64) (int, error) {
-	return c.inParts(p, func(f fid, part []byte, done int) (n int, err error) {
-		err = c.request(twrite).fid(f).u64(uint64(offset)+uint64(done)).data(part).send(smallReply, func(r *reply) {
-			n = int(r.u32())
-			r.broken = r.broken || n == 0 || n > len(part)
-		})
-		return n, err
+// A direct writes to the host, past the cache.
+type direct struct{ *content }
+
+func (c direct) WriteAt(p []byte, offset int64) (int, error) {
+	return c.inParts(p, func(f fid, part []byte, done int) (int, error) {
+		n, err := c.writeOnce(f, part, offset+int64(done))
+		if !isFull(err) {
+			return n, err
+		}
+		// QEMU reports only the error when the host took some of the bytes. Writing
+		// the same ones again in ever smaller pieces finds how many.
+		for piece := len(part) / 2; piece > 0 && n < len(part); {
+			stored, refused := c.writeOnce(f, part[n:min(n+piece, len(part))], offset+int64(done+n))
+			if n += stored; refused != nil {
+				piece /= 2
+			}
+		}
+		if n == 0 {
+			return 0, err
+		}
+		return n, nil
 	})
+}
+
+func isFull(err error) bool { return err == unix.ENOSPC || err == unix.EDQUOT || err == unix.EFBIG }
+
+func (c *content) writeOnce(f fid, p []byte, offset int64) (n int, err error) {
+	err = c.request(twrite).fid(f).u64(uint64(offset)).data(p).send(smallReply, func(r *reply) {
+		n = int(r.u32())
+		r.broken = r.broken || n == 0 || n > len(p)
+	})
+	if err != nil {
+		return 0, err
+	}
+	return n, nil
 }
 
 // inParts moves p a message at a time, until one is short. It reports an error
@@ -232,12 +266,12 @@ func (c *content) WriteAt(p []byte, offset int64) (n int, end int64, err error) 
 		}
 		offset = st.Size
 	}
-	c.copying.RLock()
-	defer c.copying.RUnlock()
-	if m := c.mirrors[c.inode]; m != nil {
-		n, err = m.write(c, p, offset)
+	c.caching.RLock()
+	defer c.caching.RUnlock()
+	if m := c.mapped[c.inode]; m != nil {
+		n, err = m.pages.WriteThrough(direct{c}, p, offset)
 	} else {
-		n, err = c.write(p, offset)
+		n, err = direct{c}.WriteAt(p, offset)
 	}
 	if err != nil {
 		return 0, 0, err
@@ -253,7 +287,7 @@ func (c *content) WriteAt(p []byte, offset int64) (n int, end int64, err error) 
 func (c *content) Allocate(int, int64, int64) error { return unix.EOPNOTSUPP }
 
 func (c *content) Sync() error {
-	if err := c.flushViews(); err != nil {
+	if err := c.flush(); err != nil {
 		return err
 	}
 	return c.openFid.Sync()

@@ -2,10 +2,10 @@
 
 // Package volume is a directory of the host, reached by 9P2000.L.
 //
-// Nothing is cached. A write is in the host's hands when it returns, and on its
-// disk after fsync; a change on the host shows at once. The server is sent only
-// plain names, one directory at a time: ".." and symbolic links are resolved by
-// package fs, within the guest's tree.
+// A write is in the host's hands when it returns, and on its disk after fsync. Only
+// a file that is mapped is cached; for any other, a change on the host shows at
+// once. The server is sent only plain names, one directory at a time: ".." and
+// symbolic links are resolved by package fs, within the guest's tree.
 //
 // The client is our own. github.com/hugelgupf/p9 imports os, net and log, which
 // would put a TCP stack in every image, and wants a byte stream where virtio
@@ -22,10 +22,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Lock order: names, appending, copying, a mirror's, then package fs's.
+// Lock order: names, appending, caching, then package cache's.
 type volume struct {
 	*client
-	tree     *fs.Tree // where mirrors take their memory
 	device   uint64
 	readOnly bool
 
@@ -37,9 +36,9 @@ type volume struct {
 
 	appending sync.Mutex // from finding the end of a file to writing there
 
-	// copying is held for reading during I/O, and for writing to change mirrors.
-	copying sync.RWMutex
-	mirrors map[uint64]*mirror // by inode
+	// caching is held for reading during I/O, and for writing to change mapped.
+	caching sync.RWMutex
+	mapped  map[uint64]*mappedFile // by inode
 }
 
 // Mount shows the server's directory at a path of the tree. It is the server
@@ -49,7 +48,7 @@ func Mount(tree *fs.Tree, path string, transport Transport, maxMessage int, read
 	if err != nil {
 		return err
 	}
-	v := &volume{client: c, tree: tree, device: fs.NewDevice(), readOnly: readOnly, mirrors: map[uint64]*mirror{}}
+	v := &volume{client: c, device: fs.NewDevice(), readOnly: readOnly, mapped: map[uint64]*mappedFile{}}
 	return tree.Mount(path, &dir{node: node{volume: v, qid: qid{kind: unix.S_IFDIR}}})
 }
 
@@ -139,14 +138,14 @@ func (v *volume) setattr(f fid, inode uint64, c fs.Change) error {
 			valid |= b.bits
 		}
 	}
-	v.copying.RLock()
-	defer v.copying.RUnlock()
-	err := v.request(tsetattr).fid(f).u32(valid).u32(c.Mode).u32(c.UID).u32(c.GID).
-		u64(uint64(c.Size)).time(c.Atime).time(c.Mtime).do()
-	if err == nil && c.Set&fs.SetSize != 0 {
-		return v.resizeMirror(inode, c.Size)
+	send := func() error {
+		return v.request(tsetattr).fid(f).u32(valid).u32(c.Mode).u32(c.UID).u32(c.GID).
+			u64(uint64(c.Size)).time(c.Atime).time(c.Mtime).do()
 	}
-	return err
+	if c.Set&fs.SetSize != 0 {
+		return v.truncate(inode, c.Size, send)
+	}
+	return send()
 }
 
 func (v *volume) StatFS() (st unix.Statfs_t, err error) {

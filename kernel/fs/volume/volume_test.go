@@ -30,6 +30,8 @@ func (p *parrot) RoundTrip(request, reply []byte) (int, error) {
 	return copy(reply, answer), nil
 }
 
+func (*parrot) Poll(_, _ [2][]byte) (int, bool) { return 0, false }
+
 func mountParrot(t *testing.T, script []byte) *fs.Tree {
 	tree := fs.New(1 << 20)
 	if err := Mount(tree, "/v", &parrot{append([]byte{0}, script...)}, minMessage, false); err != nil {

@@ -33,6 +33,7 @@ func osinit() {
 	goos.Alarm, goos.Fault, goos.Symbol, goos.Ring = alarm, fault, symbol, ring
 	goos.PollReady, goos.Signal = pollReady, deliverSignal
 	goos.OnStack, goos.SetMachine, goos.SetSlice = onStack, setMachine, setSlice
+	goos.Collect, goos.StopBarriers = runtime_debug_freeOSMemory, stopBarriers
 }
 
 func getCPUCount() int32 { return numCPUStartup }
@@ -49,7 +50,7 @@ func setMachine(cores int, memory uintptr) {
 	if gogetenv("GOMEMLIMIT") == "" {
 		setMemoryLimit(int64(memory))
 	}
-	usableMemory = uint64(memory)
+	startMemory = uint64(memory)
 	// Runaway recursion should be reported as that, not as a lack of memory.
 	// All the smaller stacks before it may still hold their pages.
 	maxstacksize = min(maxstacksize, memory/2)
@@ -76,6 +77,9 @@ func write1(fd uintptr, p unsafe.Pointer, n int32) int32 {
 	switch {
 	case fd == dumpDescriptor:
 		return keepDump(p, n)
+	case fd != 1 && fd != 2 && fd == crashFD.Load():
+		goos.WriteCrash(unsafe.Slice((*byte)(noescape(p)), n))
+		return n
 	case fd != 1 && fd != 2:
 		return -badDescriptor // other files need a working heap and scheduler
 	}
@@ -98,6 +102,11 @@ func beforeExit() {
 		goos.BeforeExit()
 	}
 }
+
+// stopBarriers is goos.StopBarriers.
+//
+//yolk:interrupt
+func stopBarriers() { writeBarrier.enabled = false }
 
 // isSystemGoroutine keeps the kernel's goroutines out of the program's counts,
 // tracebacks and leak checks, as Linux's threads are.

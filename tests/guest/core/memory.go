@@ -38,7 +38,7 @@ func churn() {
 	const size = 32 << 10
 	total, _ := ram()
 	limit := debug.SetMemoryLimit(-1)
-	check(limit < int64(total) && limit > int64(total)/2, "the memory limit is %d of %d bytes", limit, total)
+	check(limit <= int64(total) && limit > int64(total)/2, "the memory limit is %d of %d bytes", limit, total)
 	live := make([][]byte, total*6/10/size)
 	random := rand.New(rand.NewPCG(1, 1))
 	for n := range 4 * total / size {

@@ -39,6 +39,11 @@ var checks = map[string]func(arg string){
 	"full":      full,
 	"memory":    anonymousMemory,
 	"mapping":   fileMapping,
+	"remap":     remap,
+	"large":     largeFile,
+	"sparse":    sparseFile,
+	"end":       end,
+	"limit":     memoryLimit,
 	"volume":    volume,
 	"read-only": readOnly,
 }

@@ -1,18 +1,20 @@
 package debug
 
-//yolk:replaces SetCrashOutput: A crashing runtime cannot write a file, so the caller gets an error.
+//yolk:replaces SetCrashOutput: A crashing runtime can make no system call, so the kernel prepares the file beforehand.
 
 import (
-	"errors"
-	"fmt"
 	"os"
+	"runtime/goos"
+	"syscall"
 )
 
-// SetCrashOutput is not supported: writing a file takes the heap and the
-// scheduler, which a crashing runtime no longer has.
+// SetCrashOutput has the report of a crash copied to f. It fails for a file that
+// the kernel cannot write without the scheduler, such as a socket.
 func SetCrashOutput(f *os.File, opts CrashOptions) error {
-	if f == nil {
-		return nil
+	if f != nil {
+		if _, _, errno := syscall.Syscall(syscall.SYS_FCNTL, f.Fd(), goos.PrepareCrash, 0); errno != 0 {
+			return &os.PathError{Op: "set crash output to", Path: f.Name(), Err: errno}
+		}
 	}
-	return fmt.Errorf("a Yolk image reports crashes only on standard error: %w", errors.ErrUnsupported)
+	return stockSetCrashOutput(f, opts)
 }

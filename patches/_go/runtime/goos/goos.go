@@ -44,6 +44,10 @@ var (
 	Revoke func(addr, size uintptr)
 	// Free gives up address space.
 	Free func(addr, size uintptr)
+	// Held, if set, returns how much RAM the program holds outside the runtime.
+	Held func() uintptr
+	// WriteCrash writes the file that PrepareCrash named.
+	WriteCrash func(b []byte)
 
 	// Task starts a thread at pc with the given stack and g. It returns false
 	// if there is no memory for it.
@@ -66,6 +70,9 @@ var (
 	// ProcID returns the core that the caller runs on. Frozen.
 	ProcID func() int
 )
+
+// PrepareCrash is a command of fcntl, which prepares a file for WriteCrash.
+const PrepareCrash = 1 << 30
 
 // Never is the deadline that does not come.
 const Never = 1<<63 - 1
@@ -148,6 +155,8 @@ var (
 	// SetMachine tells the runtime how many cores run and how much memory it
 	// may count on.
 	SetMachine func(cores int, memory uintptr)
+	// Collect runs the collector, and releases all the memory that it can.
+	Collect func()
 	// SetSlice sets the time slice, unless ns is 0, and returns the last one. Frozen.
 	SetSlice func(ns int64) int64
 )
@@ -165,6 +174,8 @@ var (
 	Fault func(g uintptr, frame unsafe.Pointer, fault Exception) Diversion
 	// Symbol names the function and the source line of a PC.
 	Symbol func(pc uintptr) (function, file string, line int)
+	// StopBarriers lets handlers store pointers, once no goroutine will run again.
+	StopBarriers func()
 )
 
 // An Exception is a CPU exception in the terms of Linux's siginfo.

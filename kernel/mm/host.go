@@ -1,0 +1,5 @@
+//go:build !yolk
+
+package mm
+
+func forget(uintptr) {}
