@@ -21,6 +21,7 @@ var optional = []struct {
 	{"kernel/net", func(p program) bool { return p.all["net"] }, false},
 	{"kernel/fs/roots", func(p program) bool { return p.all["crypto/x509"] }, false},
 	{"kernel/fs/zones", func(p program) bool { return p.all["log"] || p.all["log/slog"] || p.direct["time"] }, false},
+	{"kernel/proc", program.opensFiles, false},
 	{"kernel/fs/unpack", program.opensFiles, true},
 	{"kernel/fs/disk", program.opensFiles, true},
 }

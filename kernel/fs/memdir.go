@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/yolk-go/yolk/kernel/fs/cache"
 	"golang.org/x/sys/unix"
@@ -22,6 +23,9 @@ type memDir struct {
 	byName       map[string]*memEntry
 	inOrder      []*memEntry // by position; may hold removed entries
 	lastPosition int64
+	promised     []func(add func(Provided))
+
+	incomplete atomic.Bool // something is promised
 }
 
 type memEntry struct {
@@ -33,9 +37,9 @@ type memEntry struct {
 // Positions 0 and 1 are those of "." and "..".
 const firstPosition = 2
 
-func newStore(capacity int64) *memDir {
+func newStore(capacity, magic int64) *memDir {
 	root := &memDir{}
-	root.init(&store{Quota: &cache.Quota{Capacity: max(capacity, nodeCost)}}, unix.S_IFDIR|0o755)
+	root.init(&store{Quota: &cache.Quota{Capacity: capacity}, device: NewDevice(), magic: magic}, unix.S_IFDIR|0o755)
 	root.links = 2
 	return root
 }
@@ -52,6 +56,7 @@ func (d *memDir) Parent() (Dir, string) {
 }
 
 func (d *memDir) Lookup(name string) (Node, error) {
+	d.complete()
 	d.store.names.RLock()
 	defer d.store.names.RUnlock()
 	if e := d.byName[name]; e != nil {
@@ -72,6 +77,7 @@ func (d *memDir) Sync() error               { return nil }
 func (d *memDir) Close() error              { return nil }
 
 func (d *memDir) List(position int64, emit func(Entry) bool) error {
+	d.complete()
 	d.store.names.RLock()
 	defer d.store.names.RUnlock()
 	if d.removed() {
@@ -98,6 +104,7 @@ func emitDots(position int64, self, parent uint64, emit func(Entry) bool) bool {
 }
 
 func (d *memDir) Create(name string, mode uint32, _ int) (Content, error) {
+	d.complete()
 	d.store.names.Lock()
 	defer d.store.names.Unlock()
 	if err := d.claim(name); err != nil {
@@ -122,6 +129,7 @@ func (d *memDir) CreateUnnamed(mode uint32, flags int) (Content, error) {
 }
 
 func (d *memDir) Make(name string, spec Spec) error {
+	d.complete()
 	d.store.names.Lock()
 	defer d.store.names.Unlock()
 	if err := d.claim(name); err != nil {
@@ -211,6 +219,7 @@ func (d *memDir) modified(subdirs int, when unix.Timespec) {
 }
 
 func (d *memDir) Link(name string, node Node) error {
+	d.complete()
 	d.store.names.Lock()
 	defer d.store.names.Unlock()
 	if err := d.claim(name); err != nil {
@@ -249,6 +258,7 @@ func (s *store) addName(node Node, when unix.Timespec) error {
 }
 
 func (d *memDir) Remove(name string, isDir bool) error {
+	d.complete()
 	d.store.names.Lock()
 	defer d.store.names.Unlock()
 	e := d.byName[name]
@@ -269,7 +279,7 @@ func (e *memEntry) removable(asDir bool) error {
 		return unix.ENOTDIR
 	case isDir && !asDir:
 		return unix.EISDIR
-	case isDir && len(dir.byName) > 0:
+	case isDir && (len(dir.byName) > 0 || dir.promised != nil):
 		return unix.ENOTEMPTY
 	}
 	return nil
@@ -299,6 +309,8 @@ func (d *memDir) Rename(name string, toDir Dir, newName string, flags int) error
 	if !ok || to.store != d.store {
 		return unix.EXDEV
 	}
+	d.complete()
+	to.complete()
 	d.store.names.Lock()
 	defer d.store.names.Unlock()
 	source, target := d.byName[name], to.byName[newName]

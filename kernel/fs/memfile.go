@@ -26,16 +26,16 @@ type memFile struct {
 
 	linkable bool          // it was made with O_TMPFILE, and may yet get a name
 	generate func() []byte // gives the bytes at each open, until the file is changed
+	refresh  func() []byte // gives a snapshot new bytes for each read from its start
+	wasRead  bool
 }
 
 // newFile returns an open file that has no name.
 func (s *store) newFile(mode uint32) (*memFile, error) {
 	f := &memFile{}
 	f.opens = 1
-	if err := f.init(s, unix.S_IFREG|mode); err != nil {
-		return nil, err
-	}
-	return f, nil
+	f.init(s, unix.S_IFREG|mode)
+	return f, s.charge(nodeCost)
 }
 
 // Lend makes data the bytes of an empty in-memory file, without copying them.
@@ -57,6 +57,9 @@ func (f *memFile) borrow(data []byte) {
 }
 
 func (f *memFile) Open(flags int) (Content, error) {
+	if f.store.isFixed() && flags&(unix.O_ACCMODE|unix.O_TRUNC) != unix.O_RDONLY {
+		return nil, unix.EROFS
+	}
 	f.mu.Lock()
 	generate := f.generate
 	f.mu.Unlock()
@@ -88,7 +91,7 @@ func (f *memFile) Open(flags int) (Content, error) {
 // snapshot returns an open file that passes for f, and holds the given text.
 func (f *memFile) snapshot(text []byte) *memFile {
 	f.store.Used.Add(nodeCost) // Reading works in a full store.
-	return &memFile{size: int64(len(text)), small: text, borrowed: true, inode: inode{
+	return &memFile{size: int64(len(text)), small: text, borrowed: true, refresh: f.generate, inode: inode{
 		store: f.store, number: f.number, kind: f.kind, permissions: f.permissions,
 		opens: 1, atime: f.atime, ctime: f.ctime,
 		mtime: now(), // so that a reader that watches the time reads again
@@ -170,6 +173,10 @@ func (f *memFile) ReadAt(p []byte, offset int64) (int, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.accessed()
+	if f.refresh != nil && f.wasRead && offset == 0 && f.pages == nil {
+		f.borrow(f.refresh())
+	}
+	f.wasRead = true
 	if f.pages != nil {
 		return f.pages.ReadAt(p, offset)
 	}

@@ -18,17 +18,20 @@ import (
 // Lock order: store.names, then inode.mu, of which one is held at a time.
 type store struct {
 	*cache.Quota
+	device    uint64
+	magic     int64 // its type, for statfs
 	lastInode atomic.Uint64
 	names     sync.RWMutex // guards the entries and parent of every directory
 }
 
 const (
-	memoryDevice = 1 // st_dev
-
 	// What a node and a name take of the heap, roughly.
 	nodeCost  = 256
 	entryCost = 128
 )
+
+// isFixed reports whether the store is /proc or /sys, where the program changes nothing.
+func (s *store) isFixed() bool { return s.magic != unix.TMPFS_MAGIC }
 
 // charge takes bytes of the store's capacity.
 func (s *store) charge(bytes int64) error {
@@ -66,12 +69,11 @@ func now() unix.Timespec {
 	return unix.Timespec{Sec: t.Unix(), Nsec: int64(t.Nanosecond())}
 }
 
-func (n *inode) init(s *store, mode uint32) error {
+func (n *inode) init(s *store, mode uint32) {
 	n.store, n.number = s, s.lastInode.Add(1)
 	n.kind, n.permissions = mode&unix.S_IFMT, mode&0o7777
 	n.ctime = now()
 	n.atime, n.mtime = n.ctime, n.ctime
-	return s.charge(nodeCost)
 }
 
 func (n *inode) base() *inode { return n }
@@ -86,7 +88,7 @@ func (n *inode) Stat() (unix.Stat_t, error) {
 
 func (n *inode) stat() unix.Stat_t {
 	st := unix.Stat_t{
-		Dev: memoryDevice, Ino: n.number, Mode: n.kind | n.permissions,
+		Dev: n.store.device, Ino: n.number, Mode: n.kind | n.permissions,
 		Uid: n.uid, Gid: n.gid, Blksize: PageSize,
 		Atim: n.atime, Mtim: n.mtime, Ctim: n.ctime,
 	}
@@ -140,7 +142,11 @@ func (n *inode) accessed() {
 }
 
 func (n *inode) StatFS() (unix.Statfs_t, error) {
-	st := pseudoFS(unix.TMPFS_MAGIC)
+	st := pseudoFS(n.store.magic)
+	if n.store.isFixed() {
+		st.Flags = unix.ST_RDONLY
+		return st, nil
+	}
 	total := uint64(n.store.Capacity)
 	free := uint64(max(0, n.store.Capacity-n.store.Used.Load()))
 	st.Blocks, st.Bfree, st.Bavail = total/PageSize, free/PageSize, free/PageSize
@@ -163,11 +169,18 @@ func addLinks(node memNode, delta int, when unix.Timespec) {
 // A memSymlink is a symbolic link in a store.
 type memSymlink struct {
 	inode
-	target string
+	target   string
+	generate func() string // gives the target, if not nil
 }
 
-func (l *memSymlink) Target() (string, error) { return l.target, nil }
-func (l *memSymlink) release()                { l.store.Refund(nodeCost + int64(len(l.target))) }
+func (l *memSymlink) Target() (string, error) {
+	if l.generate != nil {
+		return l.generate(), nil
+	}
+	return l.target, nil
+}
+
+func (l *memSymlink) release() { l.store.Refund(nodeCost + int64(len(l.target))) }
 
 func (l *memSymlink) Stat() (unix.Stat_t, error) {
 	st, err := l.inode.Stat()
@@ -207,12 +220,6 @@ func (s *store) newNode(spec Spec) (memNode, error) {
 	default:
 		node = &memSpecial{device: spec.Device}
 	}
-	if err := node.base().init(s, spec.Mode); err != nil {
-		return nil, err
-	}
-	if err := s.charge(int64(len(spec.Target))); err != nil {
-		s.Refund(nodeCost)
-		return nil, err
-	}
-	return node, nil
+	node.base().init(s, spec.Mode)
+	return node, s.charge(nodeCost + int64(len(spec.Target)))
 }

@@ -10,7 +10,8 @@ import (
 )
 
 // The calls that add and remove names. Each makes the checks that depend only
-// on the path, in Linux's order, and leaves the rest to the directory.
+// on the path, in Linux's order, leaves the rest to the directory, and tells
+// inotify.
 
 // flippedUmask is the umask XOR its first value, so that zero is right.
 var flippedUmask atomic.Uint32
@@ -49,14 +50,16 @@ func (t *Tree) Make(path Path, spec Spec) error {
 	if kind != unix.S_IFLNK {
 		spec.Mode = applyUmask(spec.Mode)
 	}
+	var content Content
 	if kind != unix.S_IFREG {
-		return at.dir.Make(at.name, spec)
+		err = at.dir.Make(at.name, spec)
+	} else if content, err = at.dir.Create(at.name, spec.Mode&^unix.S_IFMT, unix.O_WRONLY); err == nil {
+		err = content.Close()
 	}
-	content, err := at.dir.Create(at.name, spec.Mode&^unix.S_IFMT, unix.O_WRONLY)
-	if err != nil {
-		return err
+	if err == nil {
+		notifyEntry(at, unix.IN_CREATE|dirFlag(kind == unix.S_IFDIR), 0)
 	}
-	return content.Close()
+	return err
 }
 
 // MakeAll returns the directory at an absolute path, making what is missing.
@@ -86,7 +89,12 @@ func (t *Tree) Link(node Node, path Path) error {
 	if err != nil {
 		return err
 	}
-	return at.dir.Link(at.name, node)
+	if err := at.dir.Link(at.name, node); err != nil {
+		return err
+	}
+	publish(subjectOf(node), event{mask: unix.IN_ATTRIB}, false)
+	notifyEntry(at, unix.IN_CREATE, 0)
+	return nil
 }
 
 // Unlink removes a name that is not a directory's.
@@ -103,7 +111,20 @@ func (t *Tree) Unlink(path Path) error {
 		}
 		return unix.EISDIR
 	}
-	return at.dir.Remove(at.name, false)
+	return at.remove(false)
+}
+
+func (p place) remove(isDir bool) error {
+	old := occupantOf(p)
+	if err := p.dir.Remove(p.name, isDir); err != nil {
+		return err
+	}
+	if !isDir {
+		old.notify(unix.IN_ATTRIB)
+	}
+	old.lostName(removeName(p))
+	notifyEntry(p, unix.IN_DELETE|dirFlag(isDir), 0)
+	return nil
 }
 
 // mustBeDir checks that there is a directory, and no link to one, at a place.
@@ -128,7 +149,7 @@ func (t *Tree) RemoveDir(path Path) error {
 	case at.name == "/" || t.isMountPoint(at):
 		return unix.EBUSY
 	}
-	return at.dir.Remove(at.name, true)
+	return at.remove(true)
 }
 
 // Rename moves a name, with the flags of renameat2.
@@ -153,7 +174,23 @@ func (t *Tree) Rename(oldPath, newPath Path, flags int) error {
 			return err
 		}
 	}
-	return from.dir.Rename(from.name, to.dir, to.name, flags)
+	source, target := occupantOf(from), occupantOf(to)
+	err = from.dir.Rename(from.name, to.dir, to.name, flags)
+	if err != nil || from.key() == to.key() || source.subject != nil && source.subject == target.subject {
+		return err
+	}
+	exchange := flags == unix.RENAME_EXCHANGE
+	targetIsOpen := moveName(from, to, exchange)
+	if source.moved(from, to); exchange {
+		source.notify(unix.IN_MOVE_SELF)
+		target.moved(to, from)
+		target.notify(unix.IN_MOVE_SELF)
+	} else {
+		target.notify(unix.IN_ATTRIB | target.dirFlag)
+		source.notify(unix.IN_MOVE_SELF)
+		target.lostName(targetIsOpen)
+	}
+	return nil
 }
 
 // checkSlashes sees that a rename gives trailing slashes only to directories.

@@ -26,11 +26,11 @@ func (t *Tree) Open(path Path, flags int, mode uint32) (*file.Handle, error) {
 	if flags&unix.O_CREAT != 0 {
 		return w.create(at, flags, applyUmask(mode&0o7777))
 	}
-	node, err := w.find(at, flags&unix.O_NOFOLLOW == 0)
+	found, err := w.find(at, flags&unix.O_NOFOLLOW == 0)
 	if err != nil {
 		return nil, err
 	}
-	return openNode(node, at, flags)
+	return found.open(flags)
 }
 
 // create opens the file at a place, and makes it if there is none.
@@ -41,14 +41,17 @@ func (w *walk) create(at place, flags int, mode uint32) (*file.Handle, error) {
 			return nil, unix.EISDIR
 		}
 		node, err := w.child(at.dir, at.name)
-		if err == unix.ENOENT {
+		if err == unix.ENOENT && isFixed(at.dir) {
+			return nil, unix.EROFS
+		} else if err == unix.ENOENT {
 			content, err := at.dir.Create(at.name, mode, flags)
 			if err == unix.EEXIST && !exclusive {
 				continue // Another goroutine made it after the lookup.
 			} else if err != nil {
 				return nil, err
 			}
-			return newRegularFile(content, at, flags), nil
+			notifyEntry(at, unix.IN_CREATE, 0)
+			return newRegularFile(content, holdName(at), flags), nil
 		}
 		switch {
 		case err != nil:
@@ -56,13 +59,10 @@ func (w *walk) create(at place, flags int, mode uint32) (*file.Handle, error) {
 		case exclusive:
 			return nil, unix.EEXIST
 		case node.Kind() != unix.S_IFLNK || flags&unix.O_NOFOLLOW != 0:
-			return openNode(node, at, flags)
+			return Found{node, at}.open(flags)
 		}
 		if s, ok := node.(magicLink); ok {
-			if node, err = s.destination(); err != nil {
-				return nil, err
-			}
-			return openNode(node, at, flags)
+			return s.destination().open(flags)
 		}
 		if at, err = w.locateTarget(at.dir, node); err != nil {
 			return nil, err
@@ -89,7 +89,7 @@ func (t *Tree) openUnnamed(path Path, flags int, mode uint32) (*file.Handle, err
 	if err != nil {
 		return nil, err
 	}
-	return newRegularFile(f, place{dir: node.(Dir), name: "(deleted)"}, flags), nil
+	return newRegularFile(f, removedName(node.(Dir), "#"), flags), nil
 }
 
 // OpenAnonymous opens a new file that is in memory and in no directory.
@@ -98,11 +98,11 @@ func (t *Tree) OpenAnonymous(name string) (*file.Handle, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newRegularFile(content, place{dir: t.root, name: name + " (deleted)"}, unix.O_RDWR), nil
+	return newRegularFile(content, removedName(t.root, name), unix.O_RDWR), nil
 }
 
-func openNode(node Node, at place, flags int) (*file.Handle, error) {
-	kind := node.Kind()
+func (f Found) open(flags int) (*file.Handle, error) {
+	node, at, kind := f.Node, f.at, f.Node.Kind()
 	switch {
 	case flags&unix.O_DIRECTORY != 0 && kind != unix.S_IFDIR:
 		return nil, unix.ENOTDIR
@@ -118,7 +118,11 @@ func openNode(node Node, at place, flags int) (*file.Handle, error) {
 		if err != nil {
 			return nil, err
 		}
-		return newRegularFile(content, at, flags), nil
+		h := newRegularFile(content, holdName(at), flags)
+		if flags&unix.O_TRUNC != 0 {
+			h.File.(*RegularFile).notify(unix.IN_MODIFY)
+		}
+		return h, nil
 	case unix.S_IFDIR:
 		if flags&(unix.O_ACCMODE|unix.O_CREAT|unix.O_TRUNC) != 0 {
 			return nil, unix.EISDIR
@@ -127,6 +131,7 @@ func openNode(node Node, at place, flags int) (*file.Handle, error) {
 		if err != nil {
 			return nil, err
 		}
+		f.notify(unix.IN_OPEN)
 		return file.NewHandle(&DirFile{origin: origin{node, at}, listing: listing}, flags), nil
 	case unix.S_IFLNK:
 		return nil, unix.ELOOP
@@ -135,11 +140,12 @@ func openNode(node Node, at place, flags int) (*file.Handle, error) {
 	if !ok {
 		return nil, unix.ENXIO
 	}
-	f, err := openSpecial(special, at, flags)
+	opened, err := openSpecial(special, at, flags)
 	if err != nil {
 		return nil, err
 	}
-	return file.NewHandle(f, flags), nil
+	f.notify(unix.IN_OPEN)
+	return file.NewHandle(opened, flags), nil
 }
 
 // An origin is the node of an open file, and where that was found.
@@ -148,18 +154,18 @@ type origin struct {
 	at   place
 }
 
-func (o *origin) source() *origin            { return o }
+func (o *origin) found() Found               { return Found{o.node, o.at} }
 func (o *origin) Stat() (unix.Stat_t, error) { return o.node.Stat() }
 
 // named is a file.File that was opened by a path.
-type named interface{ source() *origin }
+type named interface{ found() Found }
 
-// NodeOf returns the node behind a handle.
-func NodeOf(h *file.Handle) Node {
+// Behind returns the node behind a handle.
+func Behind(h *file.Handle) Found {
 	if f, ok := h.File.(named); ok {
-		return f.source().node
+		return f.found()
 	}
-	return unnamed{h}
+	return Found{Node: unnamed{h}}
 }
 
 // An unnamed is the node of a pipe, a socket or the console.

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"math"
 	"sync"
+	"sync/atomic"
 
 	"github.com/yolk-go/yolk/kernel/file"
 	"golang.org/x/sys/unix"
@@ -13,19 +14,24 @@ import (
 
 // A RegularFile is an open regular file and its offset.
 type RegularFile struct {
-	origin
 	Content Content
 	handle  *file.Handle
+	name    *openName
+	id      atomic.Pointer[identity] // once a watch has needed it
 
 	mu     sync.Mutex
 	offset int64
 }
 
-func newRegularFile(content Content, at place, flags int) *file.Handle {
-	f := &RegularFile{origin: origin{content, at}, Content: content}
+func newRegularFile(content Content, name *openName, flags int) *file.Handle {
+	f := &RegularFile{Content: content, name: name}
 	f.handle = file.NewHandle(f, flags)
+	f.notify(unix.IN_OPEN)
 	return f.handle
 }
+
+func (f *RegularFile) found() Found               { return Found{f.Content, f.name.place()} }
+func (f *RegularFile) Stat() (unix.Stat_t, error) { return f.Content.Stat() }
 
 func (f *RegularFile) Read(p []byte) (int, error) {
 	f.mu.Lock()
@@ -50,7 +56,11 @@ func (f *RegularFile) ReadAt(p []byte, offset int64) (int, error) {
 	if offset > math.MaxInt64-int64(len(p)) {
 		return 0, unix.EINVAL
 	}
-	return f.Content.ReadAt(p, offset)
+	n, err := f.Content.ReadAt(p, offset)
+	if n > 0 {
+		f.notify(unix.IN_ACCESS)
+	}
+	return n, err
 }
 
 // WriteAt writes as pwrite(2) does, which on Linux obeys O_APPEND.
@@ -68,7 +78,19 @@ func (f *RegularFile) write(p []byte, offset int64) (n int, end int64, err error
 	case f.handle.Flags()&unix.O_APPEND != 0:
 		offset = AtEnd
 	}
-	return f.Content.WriteAt(p, offset)
+	if n, end, err = f.Content.WriteAt(p, offset); n > 0 {
+		f.notify(unix.IN_MODIFY)
+	}
+	return n, end, err
+}
+
+// Allocate does what fallocate(2) does.
+func (f *RegularFile) Allocate(mode int, offset, length int64) error {
+	err := f.Content.Allocate(mode, offset, length)
+	if err == nil {
+		f.notify(unix.IN_MODIFY)
+	}
+	return err
 }
 
 // Advance takes the offset for a write of n bytes by a crashing program, which
@@ -137,6 +159,14 @@ func (f *RegularFile) SyncData() error {
 
 func (f *RegularFile) Close() error {
 	dropLocks(f)
+	if f.handle.CanWrite() {
+		f.notify(unix.IN_CLOSE_WRITE)
+	} else {
+		f.notify(unix.IN_CLOSE_NOWRITE)
+	}
+	if f.name.release() && f.name.isRemoved() {
+		notifyIfGone(f.Content)
+	}
 	return f.Content.Close()
 }
 
@@ -173,6 +203,9 @@ func (d *DirFile) ReadEntries(p []byte) (int, error) {
 		n, d.position = n+size, e.Next
 		return true
 	})
+	if err == nil {
+		d.found().notify(unix.IN_ACCESS)
+	}
 	switch {
 	case n > 0:
 		return n, nil
@@ -201,5 +234,6 @@ func (d *DirFile) Sync() error { return d.listing.Sync() }
 
 func (d *DirFile) Close() error {
 	dropLocks(d)
+	d.found().notify(unix.IN_CLOSE_NOWRITE)
 	return d.listing.Close()
 }

@@ -17,7 +17,20 @@ type Tree struct {
 	mounts []mount // fixed before the program runs
 }
 
-type mount struct{ point, root Dir }
+type mount struct {
+	point, root Dir
+	info        MountInfo
+}
+
+// A MountInfo describes a file system to /proc/mounts, which omits it if it has no Type.
+type MountInfo struct{ Source, Type string }
+
+// A Mount is a file system in a tree.
+type Mount struct {
+	MountInfo
+	Path string
+	Root Dir
+}
 
 // A Path is a name, and the directory where it starts if it is relative.
 type Path struct {
@@ -35,6 +48,12 @@ type place struct {
 // special reports whether the name is one that no directory holds.
 func (p place) special() bool { return p.name == "." || p.name == ".." || p.name == "/" }
 
+// A Found is a node, and where it was found. It has no place if it has no name.
+type Found struct {
+	Node Node
+	at   place
+}
+
 // A walk is one resolution of a path.
 type walk struct {
 	*Tree
@@ -46,7 +65,7 @@ const maxLinks = 40
 // A magicLink is Linux's name for a symbolic link that leads straight to a node,
 // which need have no name.
 type magicLink interface {
-	destination() (Node, error)
+	destination() Found
 }
 
 // locate resolves all of a path but its last name.
@@ -74,11 +93,11 @@ func (w *walk) locate(path Path) (place, error) {
 		if rest = skipSlashes(rest[end:]); rest == "" {
 			return at, nil
 		}
-		node, err := w.find(at, true)
+		found, err := w.find(at, true)
 		if err != nil {
 			return place{}, err
 		}
-		dir = node.(Dir)
+		dir = found.Node.(Dir)
 	}
 }
 
@@ -89,25 +108,27 @@ func skipSlashes(s string) string {
 	return s
 }
 
-// find returns the node at a place. A trailing slash asks for a directory.
-func (w *walk) find(at place, follow bool) (Node, error) {
-	node, err := w.child(at.dir, at.name)
-	if err == nil && (follow || at.slash) && node.Kind() == unix.S_IFLNK {
-		node, err = w.follow(at.dir, node)
+// find returns the node at a place, and the place of its own name. A trailing slash
+// asks for a directory.
+func (w *walk) find(at place, follow bool) (found Found, err error) {
+	found.at = at
+	found.Node, err = w.child(at.dir, at.name)
+	if err == nil && (follow || at.slash) && found.Node.Kind() == unix.S_IFLNK {
+		found, err = w.follow(at.dir, found.Node)
 	}
-	if err == nil && at.slash && node.Kind() != unix.S_IFDIR {
-		return nil, unix.ENOTDIR
+	if err == nil && at.slash && found.Node.Kind() != unix.S_IFDIR {
+		return Found{}, unix.ENOTDIR
 	}
-	return node, err
+	return found, err
 }
 
-func (w *walk) follow(dir Dir, link Node) (Node, error) {
+func (w *walk) follow(dir Dir, link Node) (Found, error) {
 	if s, ok := link.(magicLink); ok {
-		return s.destination()
+		return s.destination(), nil
 	}
 	at, err := w.locateTarget(dir, link)
 	if err != nil {
-		return nil, err
+		return Found{}, err
 	}
 	return w.find(at, true)
 }
@@ -174,29 +195,45 @@ func (t *Tree) isMountPoint(at place) bool {
 	return false
 }
 
+// locate returns the place of a name that is to be added or removed.
 func (t *Tree) locate(path Path) (place, error) {
 	w := walk{Tree: t}
 	at, err := w.locate(path)
 	if err == nil && len(at.name) > MaxName {
 		err = unix.ENAMETOOLONG
 	}
+	if err == nil && isFixed(at.dir) {
+		err = unix.EROFS
+	}
 	return at, err
 }
 
-// Find returns the node at a path. If that is a symbolic link, follow says
+// isFixed reports whether a node is in /proc or /sys.
+func isFixed(node Node) bool {
+	n, ok := node.(memNode)
+	return ok && n.base().store.isFixed()
+}
+
+// Resolve finds the node at a path. If that is a symbolic link, follow says
 // whether to go on to its target.
-func (t *Tree) Find(path Path, follow bool) (Node, error) {
+func (t *Tree) Resolve(path Path, follow bool) (Found, error) {
 	w := walk{Tree: t}
 	at, err := w.locate(path)
 	if err != nil {
-		return nil, err
+		return Found{}, err
 	}
 	return w.find(at, follow)
 }
 
-// Mount shows a file system at a path, which it makes if need be. It must not
+// Find is Resolve for the node alone.
+func (t *Tree) Find(path Path, follow bool) (Node, error) {
+	found, err := t.Resolve(path, follow)
+	return found.Node, err
+}
+
+// MountAs shows a file system at a path, which it makes if need be. It must not
 // run at the same time as any other method.
-func (t *Tree) Mount(path string, root Dir) error {
+func (t *Tree) MountAs(path string, root Dir, info MountInfo) error {
 	point, err := t.MakeAll(path)
 	if err != nil {
 		return err
@@ -204,8 +241,19 @@ func (t *Tree) Mount(path string, root Dir) error {
 	if point == t.root {
 		return unix.EBUSY
 	}
-	t.mounts = append(t.mounts, mount{point, root})
+	t.mounts = append(t.mounts, mount{point, root, info})
 	return nil
+}
+
+// Mounts lists the tree's file systems, the root first.
+func (t *Tree) Mounts() []Mount {
+	list := []Mount{{MountInfo{"tmpfs", "tmpfs"}, "/", t.root}}
+	for _, m := range t.mounts {
+		if path, err := t.PathOf(m.root); err == nil && m.info.Type != "" {
+			list = append(list, Mount{m.info, path, m.root})
+		}
+	}
+	return list
 }
 
 // WorkingDir returns the directory where relative paths start.

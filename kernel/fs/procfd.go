@@ -78,12 +78,11 @@ type descriptorLink struct {
 	handle *file.Handle
 }
 
-func (l descriptorLink) destination() (Node, error) { return NodeOf(l.handle), nil }
+func (l descriptorLink) destination() Found { return Behind(l.handle) }
 
-// Target gives a directory's present path, and another file's path when opened.
 func (l descriptorLink) Target() (string, error) {
-	f, ok := l.handle.File.(named)
-	if !ok {
+	found := Behind(l.handle)
+	if _, ok := found.Node.(unnamed); ok {
 		st, err := l.handle.File.Stat()
 		switch number := strconv.FormatUint(st.Ino, 10); st.Mode & unix.S_IFMT {
 		case unix.S_IFIFO:
@@ -94,22 +93,26 @@ func (l descriptorLink) Target() (string, error) {
 			return "anon_inode:[" + number + "]", err
 		}
 	}
-	return l.tree.pathOf(f.source())
+	return l.tree.pathOfOpen(l.handle.File.(named))
 }
 
-func (t *Tree) pathOf(o *origin) (string, error) {
-	if o.node.Kind() == unix.S_IFDIR {
-		return t.PathOf(o.node.(Dir))
+func (t *Tree) pathOfOpen(f named) (string, error) {
+	found := f.found()
+	if found.Node.Kind() == unix.S_IFDIR {
+		return t.PathOf(found.Node.(Dir))
 	}
-	dir, err := t.PathOf(o.at.dir)
+	dir, err := t.PathOf(found.at.dir)
 	if dir == "/" {
 		dir = ""
 	}
-	return dir + "/" + o.at.name, err
+	if f, ok := f.(*RegularFile); ok && f.name.isRemoved() {
+		found.at.name += " (deleted)"
+	}
+	return dir + "/" + found.at.name, err
 }
 
-// Name returns the file's path, as /proc gives it.
-func (f *RegularFile) Name() string {
-	name, _ := Root().pathOf(&f.origin)
-	return name
+// Path returns the file's path, as /proc gives it.
+func (f *RegularFile) Path() string {
+	path, _ := Root().pathOfOpen(f)
+	return path
 }

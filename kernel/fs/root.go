@@ -3,6 +3,7 @@
 package fs
 
 import (
+	"cmp"
 	"path"
 	"sync"
 	"sync/atomic"
@@ -22,8 +23,12 @@ var (
 // has package unpack.
 var Unpack func(t *Tree, archive []byte) error
 
-// Hostname is the machine's name.
-const Hostname = "yolk"
+// LeasedName returns the name that the network gave the machine, or "". With wait
+// it first waits for the lease. Package net sets it in its init.
+var LeasedName = func(wait bool) string { return "" }
+
+// Hostname returns the machine's name.
+func Hostname(wait bool) string { return cmp.Or(LeasedName(wait), "yolk") }
 
 var root struct {
 	tree atomic.Pointer[Tree]
@@ -54,31 +59,19 @@ func Root() *Tree {
 
 // New returns an empty in-memory tree that holds up to capacity bytes.
 func New(capacity int64) *Tree {
-	t := &Tree{root: newStore(capacity)}
+	t := &Tree{root: newStore(capacity, unix.TMPFS_MAGIC)}
 	t.Chdir(t.root)
 	return t
 }
 
-// Provide puts a file in Root whose bytes come from content each time that it
-// is opened, until the program writes to it. A file that is there already wins.
-func Provide(name string, content func() []byte) {
+// withRoot calls add with Root, now if that is built and else once it is.
+func withRoot(add func(*Tree)) {
 	root.mu.Lock()
 	defer root.mu.Unlock()
 	if t := root.tree.Load(); t != nil {
-		t.provide(name, content)
+		add(t)
 	} else {
-		root.pending = append(root.pending, func(t *Tree) { t.provide(name, content) })
-	}
-}
-
-func (t *Tree) provide(name string, content func() []byte) {
-	dirName, base := path.Split(name)
-	dir, _ := t.MakeAll(dirName)
-	if dir, ok := dir.(*memDir); ok { // A volume or disk that is mounted there is left alone.
-		if f, err := dir.Create(base, 0o644, unix.O_WRONLY); err == nil {
-			f.(*memFile).generate = content
-			f.Close()
-		}
+		root.pending = append(root.pending, add)
 	}
 }
 
@@ -110,26 +103,28 @@ func (t *Tree) addStandardFiles() {
 		{"/dev/stdout", "/proc/self/fd/1"},
 		{"/dev/stderr", "/proc/self/fd/2"},
 		{"/var/run", "/run"},
-		{"/proc/self/exe", Executable},
-		{"/proc/1", "self"},
 	} {
 		add(link[0], Spec{Mode: unix.S_IFLNK | 0o777, Target: link[1]})
 	}
-	t.Mount("/proc/self/fd", newDescriptorDir(t))
-	for _, f := range [][2]string{
-		{"/etc/hosts", "127.0.0.1\tlocalhost\n::1\tlocalhost ip6-localhost ip6-loopback\n127.0.1.1\t" + Hostname + "\n"},
-		{"/etc/hostname", Hostname + "\n"},
-		{"/etc/nsswitch.conf", "hosts: files dns\n"},
-		{"/etc/passwd", "root:x:0:0:root:/root:/sbin/nologin\nnobody:x:65534:65534:nobody:/:/sbin/nologin\n"},
-		{"/etc/group", "root:x:0:\nnogroup:x:65534:\n"},
-		{"/proc/sys/kernel/hostname", Hostname + "\n"},
-	} {
-		dirName, base := path.Split(f[0])
-		if dir, err := t.MakeAll(dirName); err == nil {
-			if content, err := dir.Create(base, 0o644, unix.O_WRONLY); err == nil {
-				Lend(content, []byte(f[1]))
-				content.Close()
-			}
-		}
-	}
+
+	const fixedCapacity = 1 << 20 // for what an archive puts there
+	t.MountAs("/proc", newStore(fixedCapacity, unix.PROC_SUPER_MAGIC), MountInfo{Source: "proc", Type: "proc"})
+	t.MountAs("/proc/1/fd", newDescriptorDir(t), MountInfo{})
+	t.MountAs("/sys", newStore(fixedCapacity, unix.SYSFS_MAGIC), MountInfo{Source: "sysfs", Type: "sysfs"})
+	t.MountAs("/sys/fs/cgroup", newStore(fixedCapacity, unix.CGROUP2_SUPER_MAGIC), MountInfo{Source: "cgroup2", Type: "cgroup2"})
+	add("/proc/self", Spec{Mode: unix.S_IFLNK | 0o777, Target: "1"})
+	add("/proc/1/exe", Spec{Mode: unix.S_IFLNK | 0o777, Target: Executable})
+
+	hostname := func() []byte { return []byte(Hostname(true) + "\n") }
+	t.provide("/proc/sys/kernel/hostname", hostname)
+	t.provideAll("/etc", func(add func(Provided)) {
+		add(Provided{Name: "hostname", Generate: hostname})
+		add(Provided{Name: "hosts", Generate: func() []byte {
+			return []byte("127.0.0.1\tlocalhost\n::1\tlocalhost ip6-localhost ip6-loopback\n127.0.1.1\t" + Hostname(false) + "\n")
+		}})
+		add(Provided{Name: "nsswitch.conf", Bytes: []byte("hosts: files dns\n")})
+		add(Provided{Name: "passwd", Bytes: []byte("root:x:0:0:root:/root:/sbin/nologin\nnobody:x:65534:65534:nobody:/:/sbin/nologin\n")})
+		add(Provided{Name: "group", Bytes: []byte("root:x:0:\nnogroup:x:65534:\n")})
+		add(Provided{Name: "os-release", Bytes: []byte("NAME=Yolk\nID=yolk\nPRETTY_NAME=Yolk\n")})
+	})
 }

@@ -10,12 +10,6 @@ import (
 	"github.com/yolk-go/yolk/kernel/trap"
 )
 
-// A Segment is a part of the image.
-type Segment struct {
-	Range
-	Prot Prot
-}
-
 const (
 	// Window is where physical address 0 shows. The boot tables have it too.
 	Window = 0x7e00_0000_0000

@@ -39,6 +39,9 @@ func Spare() int64 {
 // Mapped returns how many bytes the program's mappings hold outside any file.
 func Mapped() int64 { return memory.mapped.Load() * PageSize }
 
+// Reserved returns how many bytes of address space are in use, besides the image.
+func Reserved() int64 { return memory.reserved.Load() }
+
 // Tight reports whether taking size bytes would reach into the reserve. It runs in
 // interrupt context.
 func Tight(size uintptr) bool { return freeBytes() < reserve+size }

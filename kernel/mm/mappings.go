@@ -15,7 +15,7 @@ func ReserveMapping(hint, size uintptr) (addr uintptr) {
 		makeRoom(PageSize)
 		lock.Lock()
 		found := memory.vacancy(hint, size)
-		unlock(found == 0 || memory.claim(found, found+size, None, mapping))
+		unlock(found == 0 || memory.reserve(found, size, mapping))
 		addr = found
 	})
 	return addr
@@ -38,6 +38,29 @@ func Claimed(r Range) (some, all bool) {
 		lock.Unlock()
 	})
 	return some, all
+}
+
+// NextSegment returns some pages from addr on that are all alike. They are the
+// image's, the runtime's or the kernel's if the Prot is not None.
+func NextSegment(addr uintptr) (s Segment) {
+	const mostEntries = 4096 // for which the lock is held
+	trap.Call(func() {
+		lock.Lock()
+		s.Start, s.End = addr, addr
+		for i := 0; i < mostEntries && s.End < spaceEnd; i++ {
+			slot, _, end := memory.find(s.End)
+			prot := slot.prot()
+			if *slot&mapping != 0 {
+				prot = None
+			}
+			if i > 0 && prot != s.Prot {
+				break
+			}
+			s.End, s.Prot = end, prot
+		}
+		lock.Unlock()
+	})
+	return s
 }
 
 // The functions below run in interrupt context, and never shrink the cache.

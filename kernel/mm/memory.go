@@ -15,6 +15,12 @@ func (r Range) inner() Range { return Range{roundUp(r.Start), r.End &^ (PageSize
 
 func roundUp(n uintptr) uintptr { return (n + PageSize - 1) &^ (PageSize - 1) }
 
+// A Segment is a range that is all used in one way.
+type Segment struct {
+	Range
+	Prot Prot
+}
+
 // The exported functions may be called in any context. They take lock in
 // interrupt context, and while they hold it touch no page that could fault.
 var (
@@ -43,7 +49,7 @@ func Reserve(hint, size uintptr) (addr uintptr) {
 		size := roundUp(size)
 		lock.Lock()
 		found := memory.vacancy(hint, size)
-		unlock(found == 0 || memory.protect(found, found+size, None))
+		unlock(found == 0 || memory.reserve(found, size, 0))
 		addr = found
 	})
 	return addr

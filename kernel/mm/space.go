@@ -35,7 +35,8 @@ type space struct {
 	cursor uintptr // where reserve looks next
 	flush  func()  // makes all cores forget their translations
 
-	mapped atomic.Int64 // frames that entries with the mapping bit own
+	reserved atomic.Int64 // bytes of address space that were asked for
+	mapped   atomic.Int64 // frames that entries with the mapping bit own
 }
 
 func (s *space) table(frame uintptr) *[tableEntries]entry {
@@ -126,6 +127,12 @@ func (s *space) vacancy(hint, size uintptr) uintptr {
 		}
 	}
 	return 0
+}
+
+// reserve claims a vacancy.
+func (s *space) reserve(addr, size uintptr, mark entry) bool {
+	s.reserved.Add(int64(size))
+	return s.claim(addr, addr+size, None, mark)
 }
 
 // protect claims a range and sets how it may be used. Contents stay.
@@ -232,6 +239,7 @@ func (s *space) release(start, limit uintptr) {
 
 // free gives up a range, with its frames and the tables that it leaves empty.
 func (s *space) free(start, limit uintptr) bool {
+	s.reserved.Add(-int64(limit - start))
 	s.release(start, limit)
 	for addr := start; addr < limit; {
 		slot, _, end := s.find(addr)

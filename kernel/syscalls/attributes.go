@@ -60,13 +60,13 @@ func statx(a *Args) (int, error) {
 }
 
 func statfs(a *Args) (int, error) {
-	node, err := a.named(0)
-	return putStatFS(a, node, err)
+	found, err := a.named(0)
+	return putStatFS(a, found.Node, err)
 }
 
 func fstatfs(a *Args) (int, error) {
-	node, err := nodeOf(file.Get(a.Int(0)))
-	return putStatFS(a, node, err)
+	found, err := behind(file.Get(a.Int(0)))
+	return putStatFS(a, found.Node, err)
 }
 
 func putStatFS(a *Args, node fs.Node, err error) (int, error) {
@@ -112,23 +112,23 @@ func checkAccess(a *Args, flags int) (int, error) {
 
 // changeAt changes the file at the path that the first two arguments give.
 func changeAt(a *Args, flags int, c fs.Change) (int, error) {
-	node, err := a.node(0, flags)
+	found, err := a.found(0, flags)
 	if err != nil {
 		return 0, err
 	}
-	if c.Set&fs.SetMode != 0 && node.Kind() == unix.S_IFLNK {
+	if c.Set&fs.SetMode != 0 && found.Node.Kind() == unix.S_IFLNK {
 		return 0, unix.EOPNOTSUPP
 	}
-	return 0, node.Change(c)
+	return 0, found.Change(c)
 }
 
 // changeOpen changes the file whose descriptor is the first argument.
 func changeOpen(a *Args, c fs.Change) (int, error) {
-	node, err := nodeOf(a.Handle(0))
+	found, err := behind(a.Handle(0))
 	if err != nil {
 		return 0, err
 	}
-	return 0, node.Change(c)
+	return 0, found.Change(c)
 }
 
 func fchmod(a *Args) (int, error)    { return changeOpen(a, a.mode(1)) }
@@ -157,11 +157,11 @@ func truncate(a *Args) (int, error) {
 	if a.Long(1) < 0 {
 		return 0, unix.EINVAL
 	}
-	node, err := a.named(0)
+	found, err := a.named(0)
 	if err != nil {
 		return 0, err
 	}
-	return 0, node.Change(fs.Change{Set: fs.SetSize, Size: int64(a.Long(1))})
+	return 0, found.Change(fs.Change{Set: fs.SetSize, Size: int64(a.Long(1))})
 }
 
 var bothNow = [2]unix.Timespec{{Nsec: unix.UTIME_NOW}, {Nsec: unix.UTIME_NOW}}

@@ -186,11 +186,10 @@ func ftruncate(a *Args) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	f, ok := h.File.(*fs.RegularFile)
-	if !ok || !h.CanWrite() {
+	if _, ok := h.File.(*fs.RegularFile); !ok || !h.CanWrite() {
 		return 0, unix.EINVAL
 	}
-	return 0, f.Content.Change(fs.Change{Set: fs.SetSize, Size: int64(a.Long(1))})
+	return 0, fs.Behind(h).Change(fs.Change{Set: fs.SetSize, Size: int64(a.Long(1))})
 }
 
 func fallocate(a *Args) (int, error) {
@@ -210,7 +209,7 @@ func fallocate(a *Args) (int, error) {
 	case offset+length < 0:
 		return 0, unix.EFBIG
 	}
-	return 0, f.Content.Allocate(a.Int(1), offset, length)
+	return 0, f.Allocate(a.Int(1), offset, length)
 }
 
 func validAllocation(mode int) bool {
@@ -218,7 +217,7 @@ func validAllocation(mode int) bool {
 	return change == 0 || change == unix.FALLOC_FL_ZERO_RANGE || mode == unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE
 }
 
-// fadvise has no cache to advise.
+// fadvise takes hints, and follows none.
 func fadvise(a *Args) (int, error) {
 	_, err := a.Handle(0)
 	if err == nil && (uint(a.Int(3)) > unix.FADV_NOREUSE || a.Long(2) < 0) {

@@ -197,6 +197,17 @@ var scenes = map[string]func(*session){
 		s.open("~/"+strings.Repeat("n", 256), unix.O_CREAT)
 		s.open(strings.Repeat("/", 5000), 0)
 	},
+	"open names": func(s *session) {
+		fd, target := s.open("~/old", unix.O_CREAT), make([]byte, 4096)
+		name := func() {
+			n := s.quiet(unix.SYS_READLINKAT, unix.AT_FDCWD, s.str(fmt.Sprint("/proc/self/fd/", fd)), ptr(s, &target[0]), len(target))
+			s.note(strings.TrimPrefix(string(target[:n]), s.dir))
+		}
+		s.call(unix.SYS_RENAMEAT, unix.AT_FDCWD, s.str(s.dir+"/old"), unix.AT_FDCWD, s.str(s.dir+"/new"))
+		name()
+		s.call(unix.SYS_UNLINKAT, unix.AT_FDCWD, s.str(s.dir+"/new"))
+		name()
+	},
 	"refusals": func(s *session) {
 		fd := s.open("~/file", unix.O_CREAT|unix.O_RDWR)
 		s.call(9999)
@@ -211,6 +222,12 @@ var scenes = map[string]func(*session){
 		s.call(unix.SYS_GETRANDOM, s.buf(1), 1, 1<<9)
 		s.call(unix.SYS_CLOCK_GETTIME, 99, s.buf(16))
 		s.call(unix.SYS_MADVISE, 0, 0, 999)
+		s.call(unix.SYS_MADVISE, 1<<46, 1, unix.MADV_RANDOM)
+		s.call(unix.SYS_MLOCK, 1<<46, 1)
+		s.call(unix.SYS_MLOCKALL, 0)
+		s.call(unix.SYS_MINCORE, 1<<46, 1, s.buf(1))
+		s.call(unix.SYS_MREMAP, 1<<46, 1, 1<<20, 0)
+		s.call(unix.SYS_INOTIFY_ADD_WATCH, fd, s.str("/"), unix.IN_OPEN)
 		s.call(unix.SYS_GETCWD, s.buf(1), 1)
 		s.call(unix.SYS_WRITE, fd, 1, 1)
 		s.call(unix.SYS_WRITE, fd, -4096, 1)
@@ -219,18 +236,21 @@ var scenes = map[string]func(*session){
 	},
 }
 
+// compare plays a scene on both kernels, in a new directory.
+func compare(t *testing.T, name string, scene func(*session)) {
+	got, want := &session{kernel: yolk, dir: "/tmp/" + name}, &session{kernel: filescript.Native, dir: t.TempDir() + "/top"}
+	for _, s := range []*session{got, want} {
+		s.call(unix.SYS_MKDIRAT, unix.AT_FDCWD, s.str(s.dir), 0o700)
+		scene(s)
+		s.pinner.Unpin()
+	}
+	if diff := filescript.Diff(got.log, want.log); diff != "" {
+		t.Fatalf("%s:\n%s", name, diff)
+	}
+}
+
 func TestScenes(t *testing.T) {
 	for name, scene := range scenes {
-		t.Run(name, func(t *testing.T) {
-			got, want := &session{kernel: yolk, dir: "/tmp/" + name}, &session{kernel: filescript.Native, dir: t.TempDir() + "/top"}
-			for _, s := range []*session{got, want} {
-				s.call(unix.SYS_MKDIRAT, unix.AT_FDCWD, s.str(s.dir), 0o700)
-				scene(s)
-				s.pinner.Unpin()
-			}
-			if diff := filescript.Diff(got.log, want.log); diff != "" {
-				t.Error(diff)
-			}
-		})
+		t.Run(name, func(t *testing.T) { compare(t, name, scene) })
 	}
 }

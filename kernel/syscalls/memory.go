@@ -6,7 +6,6 @@ import (
 	"github.com/yolk-go/yolk/kernel/fs"
 	"github.com/yolk-go/yolk/kernel/fs/cache"
 	"github.com/yolk-go/yolk/kernel/fs/mapping"
-	"github.com/yolk-go/yolk/kernel/mm"
 	"golang.org/x/sys/unix"
 )
 
@@ -81,20 +80,3 @@ func mlockall(a *Args) (int, error) {
 	}
 	return 0, mapping.LockAll(true, when&unix.MCL_CURRENT != 0, when&unix.MCL_FUTURE != 0)
 }
-
-// A Memory is how the program's RAM is used, in bytes.
-type Memory struct {
-	cache.Usage
-	Total     int64 // what the program had at its start
-	Free      int64
-	Available int64 // free, or in pages of files that can be dropped
-}
-
-// ReadMemory gives the figures behind sysinfo, getrusage and /proc.
-func ReadMemory() Memory {
-	total := int64(mm.Usable())
-	return Memory{cache.ReadUsage(), total, min(total, max(0, mm.Spare())), min(total, cache.Available())}
-}
-
-// Resident returns the RAM that only the program can give back.
-func (m Memory) Resident() int64 { return m.Total - m.Available }

@@ -31,6 +31,7 @@ var olderCalls = [...]Call{
 	unix.SYS_UTIMES:       {"utimes", utimes, "sx", Full, ""},
 	unix.SYS_FUTIMESAT:    {"futimesat", futimesat, "asx", Full, ""},
 	unix.SYS_PIPE:         {"pipe", pipe, "x", Full, ""},
+	unix.SYS_INOTIFY_INIT: {"inotify_init", inotifyInit, "", Full, ""},
 	unix.SYS_DUP2:         {"dup2", dup2, "dd", Full, ""},
 	unix.SYS_POLL:         {"poll", poll, "xdd", Full, ""},
 	unix.SYS_SELECT:       {"select", selectOld, "dxxxx", Full, ""},
@@ -131,3 +132,5 @@ func seconds(a *Args) (int, error) {
 	}
 	return int(now), nil
 }
+
+func inotifyInit(*Args) (int, error) { return inotifyInit1(new(Args)) }

@@ -21,45 +21,51 @@ func pathFrom(fd int, name string) (fs.Path, error) {
 	if err != nil {
 		return fs.Path{}, err
 	}
-	dir, ok := fs.NodeOf(h).(fs.Dir)
+	dir, ok := fs.Behind(h).Node.(fs.Dir)
 	if !ok {
 		return fs.Path{}, unix.ENOTDIR
 	}
 	return fs.Path{From: dir, Name: name}, nil
 }
 
-// lookupFlags are the AT_ flags that node heeds.
+// lookupFlags are the AT_ flags that found heeds.
 const lookupFlags = unix.AT_SYMLINK_NOFOLLOW | unix.AT_EMPTY_PATH
 
-// node returns the node that a directory's descriptor and a string give.
-func (a *Args) node(i, flags int) (fs.Node, error) {
+// found returns the node that a directory's descriptor and a string give.
+func (a *Args) found(i, flags int) (fs.Found, error) {
 	if flags&^lookupFlags != 0 {
-		return nil, unix.EINVAL
+		return fs.Found{}, unix.EINVAL
 	}
 	fd, name := a.Int(i), a.String(i+1)
 	if name == "" && flags&unix.AT_EMPTY_PATH != 0 {
 		if fd == unix.AT_FDCWD {
-			return fs.Root().WorkingDir(), nil
+			return fs.Found{Node: fs.Root().WorkingDir()}, nil
 		}
-		return nodeOf(file.Get(fd))
+		return behind(file.Get(fd))
 	}
 	path, err := pathFrom(fd, name)
 	if err != nil {
-		return nil, err
+		return fs.Found{}, err
 	}
-	return fs.Root().Find(path, flags&unix.AT_SYMLINK_NOFOLLOW == 0)
+	return fs.Root().Resolve(path, flags&unix.AT_SYMLINK_NOFOLLOW == 0)
+}
+
+// node is found for the node alone.
+func (a *Args) node(i, flags int) (fs.Node, error) {
+	found, err := a.found(i, flags)
+	return found.Node, err
 }
 
 // named returns the node that a string gives by itself.
-func (a *Args) named(i int) (fs.Node, error) {
-	return fs.Root().Find(fs.Path{Name: a.String(i)}, true)
+func (a *Args) named(i int) (fs.Found, error) {
+	return fs.Root().Resolve(fs.Path{Name: a.String(i)}, true)
 }
 
-func nodeOf(h *file.Handle, err error) (fs.Node, error) {
+func behind(h *file.Handle, err error) (fs.Found, error) {
 	if err != nil {
-		return nil, err
+		return fs.Found{}, err
 	}
-	return fs.NodeOf(h), nil
+	return fs.Behind(h), nil
 }
 
 func openat(a *Args) (int, error) {
@@ -183,13 +189,13 @@ func renameWith(a *Args, flags int) (int, error) {
 }
 
 func chdir(a *Args) (int, error)  { return enter(a.named(0)) }
-func fchdir(a *Args) (int, error) { return enter(nodeOf(file.Get(a.Int(0)))) }
+func fchdir(a *Args) (int, error) { return enter(behind(file.Get(a.Int(0)))) }
 
-func enter(node fs.Node, err error) (int, error) {
+func enter(dir fs.Found, err error) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	return 0, fs.Root().Chdir(node)
+	return 0, fs.Root().Chdir(dir.Node)
 }
 
 func getcwd(a *Args) (int, error) {

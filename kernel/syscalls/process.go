@@ -109,13 +109,16 @@ func raise(signal int, toSelf bool) (int, error) {
 	return 0, nil
 }
 
+// Release is the version of Linux that the kernel passes for.
+const Release = "6.1.0-yolk"
+
 func uname(a *Args) (int, error) {
 	var u unix.Utsname
 	// Programs read the system and the release to learn which calls to make.
 	copy(u.Sysname[:], "Linux")
-	copy(u.Release[:], "6.1.0-yolk")
+	copy(u.Release[:], Release)
 	copy(u.Version[:], "Yolk "+runtime.Version())
-	copy(u.Nodename[:], fs.Hostname)
+	copy(u.Nodename[:], fs.Hostname(false))
 	copy(u.Domainname[:], "(none)")
 	copy(u.Machine[:], unameMachine)
 	*Pointer[unix.Utsname](a, 0) = u
@@ -123,10 +126,15 @@ func uname(a *Args) (int, error) {
 }
 
 func sysinfo(a *Args) (int, error) {
+	const loadScale = 1 << 16
 	memory := ReadMemory()
-	*Pointer[unix.Sysinfo_t](a, 0) = unix.Sysinfo_t{
+	info := unix.Sysinfo_t{
 		Uptime: int64(uptime() / time.Second), Totalram: uint64(memory.Total), Freeram: uint64(memory.Available), Procs: 1, Unit: 1,
 	}
+	for i, load := range LoadAverages() {
+		info.Loads[i] = uint64(load * loadScale)
+	}
+	*Pointer[unix.Sysinfo_t](a, 0) = info
 	return 0, nil
 }
 
@@ -170,7 +178,7 @@ func schedGetaffinity(a *Args) (int, error) {
 }
 
 func getrlimit(a *Args) (int, error) {
-	limit, err := limitOf(a.Int(0))
+	limit, err := Limit(a.Int(0))
 	if err == nil {
 		*Pointer[unix.Rlimit](a, 1) = limit
 	}
@@ -180,7 +188,7 @@ func getrlimit(a *Args) (int, error) {
 func setrlimit(a *Args) (int, error) { return 0, changeLimit(a.Int(0), *Pointer[unix.Rlimit](a, 1)) }
 
 func prlimit(a *Args) (int, error) {
-	old, err := limitOf(a.Int(1))
+	old, err := Limit(a.Int(1))
 	if err == nil {
 		err = a.checkSelf(0)
 	}
@@ -193,7 +201,8 @@ func prlimit(a *Args) (int, error) {
 	return 0, err
 }
 
-func limitOf(resource int) (unix.Rlimit, error) {
+// Limit returns the limit on a resource.
+func Limit(resource int) (unix.Rlimit, error) {
 	switch {
 	case resource == unix.RLIMIT_NOFILE:
 		return file.Limits(), nil
@@ -207,7 +216,7 @@ func limitOf(resource int) (unix.Rlimit, error) {
 
 // changeLimit refuses a limit that would not be enforced.
 func changeLimit(resource int, wanted unix.Rlimit) error {
-	old, err := limitOf(resource)
+	old, err := Limit(resource)
 	switch {
 	case err != nil || wanted.Cur > wanted.Max:
 		return unix.EINVAL

@@ -43,7 +43,6 @@ var table = [...]Call{
 	unix.SYS_EPOLL_CREATE1:  {"epoll_create1", epollCreate1, "x", Full, ""},
 	unix.SYS_EPOLL_CTL:      {"epoll_ctl", epollCtl, "dddx", Partial, "One epoll cannot watch another."},
 	unix.SYS_EPOLL_PWAIT:    {"epoll_pwait", epollWait, "dxdd", Full, ""},
-	unix.SYS_INOTIFY_INIT1:  {"inotify_init1", nil, "x", Absent, "Files cannot be watched."},
 	unix.SYS_TIMERFD_CREATE: {"timerfd_create", nil, "dx", Absent, "Use package time."},
 	unix.SYS_IO_URING_SETUP: {"io_uring_setup", nil, "dx", Absent, ""},
 
@@ -63,6 +62,11 @@ var table = [...]Call{
 	unix.SYS_GETCWD:     {"getcwd", getcwd, "rl", Full, ""},
 	unix.SYS_CHROOT:     {"chroot", nil, "s", Absent, ""},
 	unix.SYS_MOUNT:      {"mount", nil, "sssx", Absent, "Volumes are mounted at boot."},
+
+	// Watches.
+	unix.SYS_INOTIFY_INIT1:     {"inotify_init1", inotifyInit1, "x", Full, ""},
+	unix.SYS_INOTIFY_ADD_WATCH: {"inotify_add_watch", inotifyAddWatch, "dsx", Partial, "The host's changes to a volume are not reported."},
+	unix.SYS_INOTIFY_RM_WATCH:  {"inotify_rm_watch", inotifyRmWatch, "dd", Full, ""},
 
 	// Attributes.
 	unix.SYS_FSTAT:        {"fstat", fstat, "dx", Full, ""},
@@ -137,7 +141,7 @@ var table = [...]Call{
 	unix.SYS_RT_SIGACTION:      {"rt_sigaction", nil, "dxx", Absent, "Use os/signal."},
 	unix.SYS_RT_SIGPROCMASK:    {"rt_sigprocmask", nil, "dxx", Absent, "Use os/signal."},
 	unix.SYS_UNAME:             {"uname", uname, "x", Full, ""},
-	unix.SYS_SYSINFO:           {"sysinfo", sysinfo, "x", Partial, "No load averages. The free RAM is what /proc/meminfo calls available."},
+	unix.SYS_SYSINFO:           {"sysinfo", sysinfo, "x", Partial, "The free RAM is what /proc/meminfo calls available."},
 	unix.SYS_GETRUSAGE:         {"getrusage", getrusage, "dx", Partial, "User time is all the cores' busy time, and ru_maxrss the RAM in use now. No RUSAGE_THREAD."},
 	unix.SYS_TIMES:             {"times", times, "x", Partial, "As getrusage."},
 	unix.SYS_GETRLIMIT:         {"getrlimit", getrlimit, "dx", Full, ""},

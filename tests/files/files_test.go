@@ -32,7 +32,7 @@ func check(t *testing.T, err error) {
 
 func TestMemory(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
-		c := guest(t, arch, "standard", "process", "pointers=/tmp", "memory", "mapping=/tmp", "full=/tmp")
+		c := guest(t, arch, "standard", "process", "proc", "watch=/tmp", "pointers=/tmp", "memory", "mapping=/tmp", "full=/tmp")
 		c.Env, c.Memory = []string{"TZ=Europe/Paris"}, 64<<20
 		if r := harness.Run(t, c); r.Status != 0 || r.Stderr != "by name\n" {
 			t.Error(r)
@@ -70,7 +70,7 @@ func TestVolumes(t *testing.T) {
 		check(t, os.Symlink(secret, shared+"/absolute"))
 		check(t, os.Symlink("..", shared+"/up"))
 
-		c := guest(t, arch, "volume=/mnt/v", "mapping=/mnt/v", "pointers=/mnt/v", "read-only=/mnt/v/ro", "cat=/mnt/v/ro/../ro/file")
+		c := guest(t, arch, "volume=/mnt/v", "watch=/mnt/v", "proc=/mnt/v/ro 9p ro", "mapping=/mnt/v", "pointers=/mnt/v", "read-only=/mnt/v/ro", "cat=/mnt/v/ro/../ro/file")
 		want := `"fixed" <nil>` + "\n"
 		for _, way := range []string{"/mnt/v/absolute", "/mnt/v/up/secret", "/mnt/v/../secret"} {
 			c.Args, want = append(c.Args, "cat="+way), want+`"" open `+way+": no such file or directory\n"

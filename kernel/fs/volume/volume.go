@@ -49,7 +49,7 @@ func Mount(tree *fs.Tree, path string, transport Transport, maxMessage int, read
 		return err
 	}
 	v := &volume{client: c, device: fs.NewDevice(), readOnly: readOnly, mapped: map[uint64]*mappedFile{}}
-	return tree.Mount(path, &dir{node: node{volume: v, qid: qid{kind: unix.S_IFDIR}}})
+	return tree.MountAs(path, &dir{node: node{volume: v, qid: qid{kind: unix.S_IFDIR}}}, fs.MountInfo{Source: "host", Type: "9p"})
 }
 
 // A node is a file known by its name. It holds nothing open on the server.

@@ -83,3 +83,43 @@ func FuzzReplies(f *testing.F) {
 		}
 	})
 }
+
+// A fullServer stores up to a limit. Past that it does as QEMU does: it stores what
+// fits of a write, and reports only the error.
+type fullServer struct {
+	parrot
+	limit, size int
+}
+
+func (s *fullServer) RoundTrip(request, reply []byte) (int, error) {
+	if request[4] != twrite {
+		return s.parrot.RoundTrip(request, reply)
+	}
+	le := binary.LittleEndian
+	offset, count := int(le.Uint64(request[headerSize+4:])), le.Uint32(request[headerSize+12:])
+	s.size = max(s.size, min(offset+int(count), s.limit))
+	answer := []byte{headerSize + 4, 0, 0, 0, twrite + 1, request[5], request[6]}
+	if offset+int(count) > s.limit {
+		answer[4], count = rlerror, uint32(unix.ENOSPC)
+	}
+	return copy(reply, le.AppendUint32(answer, count)), nil
+}
+
+func TestWriteToFullVolumeReportsWhatItStored(t *testing.T) {
+	for _, limit := range []int{1, 1000, 4095, 4096, 4097, 9999} {
+		tree, server := fs.New(1<<20), &fullServer{parrot: parrot{append([]byte{0}, openScript()...)}, limit: limit}
+		if err := Mount(tree, "/v", server, minMessage, false); err != nil {
+			t.Fatal(err)
+		}
+		h, err := tree.Open(fs.Path{Name: "/v/f"}, unix.O_WRONLY, 0)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if n, err := h.Write(make([]byte, 10000)); n != limit || server.size != limit || err != nil {
+			t.Errorf("with room for %d bytes, the write stored %d and gave %d, %v", limit, server.size, n, err)
+		}
+		if n, err := h.Write([]byte("x")); n != 0 || err != unix.ENOSPC {
+			t.Errorf("the next write gave %d, %v", n, err)
+		}
+	}
+}

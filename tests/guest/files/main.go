@@ -42,6 +42,8 @@ var checks = map[string]func(arg string){
 	"remap":     remap,
 	"large":     largeFile,
 	"sparse":    sparseFile,
+	"proc":      procFiles,
+	"watch":     watch,
 	"end":       end,
 	"limit":     memoryLimit,
 	"volume":    volume,
