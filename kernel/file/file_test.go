@@ -12,8 +12,8 @@ import (
 
 func TestLowestDescriptorIsUsed(t *testing.T) {
 	const limit = 200
-	SetLimit(limit)
-	defer SetLimit(MaxDescriptors)
+	SetLimits(unix.Rlimit{Cur: limit, Max: MaxDescriptors})
+	defer SetLimits(unix.Rlimit{Cur: MaxDescriptors, Max: MaxDescriptors})
 	random, open := rand.New(rand.NewPCG(1, 2)), map[int]*Handle{}
 	for range 20000 {
 		fd, h := random.IntN(limit), NewHandle(NewCounter(0, false), unix.O_RDWR)

@@ -15,7 +15,7 @@ var Shrink func() bool
 // SetReserve is called once, at boot. It returns Usable.
 func SetReserve() uintptr {
 	_, free := Usage()
-	reserve = min(free/16+4<<20, free/2)
+	reserve = roundUp(min(free/16+4<<20, free/2))
 	usable = free - reserve
 	return usable
 }

@@ -98,7 +98,7 @@ func TestInitrdAndTrace(t *testing.T) {
 		c := guest(t, arch, "cat=hosts", "cat=missing")
 		c.Initrd, c.Dir, c.Strace = initrd, "/etc", true
 		r := harness.Run(t, c)
-		const traced = `openat(AT_FDCWD, "missing", 0x80000, 0) = -1 ENOENT (no such file or directory)`
+		const traced = `openat(AT_FDCWD, "missing", O_RDONLY|O_CLOEXEC, 0) = -1 ENOENT (no such file or directory)`
 		if r.Status != 0 || !strings.HasPrefix(r.Stdout, `"mine" <nil>`) || !strings.Contains(r.Stderr, traced) {
 			t.Error(r)
 		}
