@@ -19,6 +19,8 @@ const (
 	netHostTSO6      = 1 << 12
 	netMergeBuffers  = 1 << 15
 	netStatus        = 1 << 16
+	netControl       = 1 << 17
+	netAnnounce      = 1 << 21
 )
 
 // The network configuration (section 5.1.4).
@@ -27,12 +29,16 @@ const (
 	netConfigStatus = 6
 	netConfigMTU    = 10
 
-	netStatusLinkUp = 1
+	netStatusLinkUp   = 1
+	netStatusAnnounce = 2
 )
 
 const (
 	netReceiveQueue  = 0
 	netTransmitQueue = 1
+	netControlQueue  = 2
+
+	netControlSize = 8 // descriptors, and bytes in each
 
 	// Each direction takes 512 KiB. A buffer holds an ordinary frame, and the
 	// smallest queue accepted holds the largest frame.
@@ -47,6 +53,9 @@ const (
 	ethernetMinMTU  = 68
 	netFrameBuffers = (netHeaderSize + MaxFrame + netBufferSize - 1) / netBufferSize
 )
+
+// The class and the command that end a request to announce (section 5.1.6.5.4).
+var netAnnounced = []byte{3, 0}
 
 // MaxFrame is the size of the largest frame, which needs segmentation offload.
 const MaxFrame = ethernetHeader + 40 + 1<<16 - 1
@@ -76,12 +85,14 @@ const (
 	SegmentTCP6 = 4
 )
 
-// Net is a network card. One goroutine, the poller, calls Receive, Wait and
-// LinkUp. Any may call Send and Flush.
+// Net is a network card. One goroutine, the poller, calls Receive, Wait,
+// LinkUp and Moved. Any may call Send and Flush.
 type Net struct {
 	// MAC is the card's address, or zero if it has none.
 	MAC [6]byte
-	MTU int
+	// MTU is the size of the largest packet, unless the network says otherwise.
+	// It cannot say more than MaxMTU.
+	MTU, MaxMTU int
 	// SendChecksum says that Send accepts NeedsChecksum, and SendSegments that
 	// it accepts SegmentTCP4 and SegmentTCP6.
 	SendChecksum, SendSegments bool
@@ -90,11 +101,12 @@ type Net struct {
 	headerSize int
 
 	// The poller's.
-	receive     *queue
-	chains      [netFrameBuffers]chain
-	parts       [netFrameBuffers][]byte
-	linkUp      bool
-	linkChanges uint32 // device.changes when linkUp was read
+	receive       *queue
+	chains        [netFrameBuffers]chain
+	parts         [netFrameBuffers][]byte
+	control       *queue // nil unless the device can ask for announcements
+	linkUp, moved bool
+	linkChanges   uint32 // device.changes when linkUp was read
 
 	sendMu   sync.Mutex
 	transmit *queue
@@ -102,7 +114,7 @@ type Net struct {
 
 // OpenNet starts a network card.
 func OpenNet(t Transport) (*Net, error) {
-	n := &Net{MTU: ethernetMTU}
+	n := &Net{MTU: ethernetMTU, MaxMTU: ethernetMTU}
 	if err := n.device.open(t, KindNet, chooseNetFeatures, n.setup); err != nil {
 		return nil, err
 	}
@@ -125,6 +137,9 @@ func chooseNetFeatures(offered uint64) uint64 {
 	if all(netMergeBuffers | netGuestChecksum) {
 		chosen |= netGuestTSO4 | netGuestTSO6
 	}
+	if all(netStatus | netControl | netAnnounce) {
+		chosen |= netControl | netAnnounce
+	}
 	return chosen
 }
 
@@ -144,6 +159,14 @@ func (n *Net) setup() (err error) {
 	if d.has(netMTU) {
 		if n.MTU = int(d.transport.config(netConfigMTU, 2)); n.MTU < ethernetMinMTU {
 			return errors.New("the device's MTU is too small for IP")
+		}
+		n.MaxMTU = n.MTU
+	} else if d.has(netMergeBuffers) {
+		n.MaxMTU = 1<<16 - 1
+	}
+	if d.has(netAnnounce) {
+		if n.control, err = d.addQueue(netControlQueue, netControlSize, netControlSize, netControlSize); err != nil {
+			return err
 		}
 	}
 	if n.receive, err = d.addQueue(netReceiveQueue, netQueueLeast, netQueueSize, netBufferSize); err != nil {
@@ -165,7 +188,24 @@ func (n *Net) LinkUp() bool {
 func (n *Net) readLink() {
 	d := &n.device
 	n.linkChanges = d.changes.Load()
-	n.linkUp = !d.has(netStatus) || d.transport.config(netConfigStatus, 2)&netStatusLinkUp != 0
+	if n.linkUp = true; d.has(netStatus) {
+		status := d.transport.config(netConfigStatus, 2)
+		n.linkUp, n.moved = status&netStatusLinkUp != 0, n.control != nil && status&netStatusAnnounce != 0
+	}
+}
+
+// Moved reports, once, that the device has asked the guest to announce its
+// addresses, as it does after a migration. It is called after LinkUp.
+func (n *Net) Moved() bool {
+	if !n.moved {
+		return false
+	}
+	// The reply says nothing of use, so it is only reclaimed, by the next call.
+	n.moved = false
+	n.control.reclaim()
+	n.control.post(netAnnounced, nil, 1)
+	n.control.notify()
+	return true
 }
 
 // Wait turns the receive interrupt on and blocks until a frame may have come

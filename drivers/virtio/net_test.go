@@ -153,6 +153,23 @@ func TestNetLinkAndFailure(t *testing.T) {
 	}
 }
 
+func TestNetAnnounces(t *testing.T) {
+	m := newModel(KindNet, netStatus|netControl|netAnnounce)
+	n := must(OpenNet(m.transport()))
+	for range 3 * netControlSize {
+		m.config[6] = netStatusLinkUp | netStatusAnnounce
+		m.raise(2)
+		if err := n.Wait(t.Context()); err != nil || !n.LinkUp() || !n.Moved() || n.Moved() {
+			t.Fatal("the request was not reported exactly once:", err)
+		}
+		q := m.next(netControlQueue)
+		if !bytes.Equal(q.data, []byte{3, 0}) {
+			t.Fatalf("the command is %v", q.data)
+		}
+		m.complete(netControlQueue, q, []byte{0})
+	}
+}
+
 func TestNetChecksFrames(t *testing.T) {
 	for _, test := range []struct{ length, buffers int }{{11, 1}, {72, 0}, {72, 2}, {72, 1000}} {
 		m := newModel(KindNet, netMergeBuffers)

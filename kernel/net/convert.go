@@ -23,8 +23,8 @@ func toPrefix(p netip.Prefix) tcpip.AddressWithPrefix {
 	return tcpip.AddressWithPrefix{Address: toTCPIP(p.Addr()), PrefixLen: p.Bits()}
 }
 
-func toRoute(r dhcp.Route) tcpip.Route {
-	return tcpip.Route{Destination: toPrefix(r.Destination).Subnet(), Gateway: toTCPIP(r.Gateway), NIC: eth0}
+func toRoute(nic tcpip.NICID, r dhcp.Route) tcpip.Route {
+	return tcpip.Route{Destination: toPrefix(r.Destination).Subnet(), Gateway: toTCPIP(r.Gateway), NIC: nic}
 }
 
 func protocolOf(a tcpip.Address) tcpip.NetworkProtocolNumber {

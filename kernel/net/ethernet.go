@@ -3,279 +3,170 @@
 package net
 
 import (
-	"math/rand/v2"
 	"net/netip"
-	"slices"
-	"strings"
+	"strconv"
 	"sync"
-	"sync/atomic"
-	"time"
 
 	"github.com/yolk-go/yolk/kernel/net/dhcp"
 	"github.com/yolk-go/yolk/kernel/net/link"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/network/ipv6"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
-// How long after the card starts a call still waits for an address.
-const (
-	dhcpPatience = 10 * time.Second
-	// Routers answer within 500 ms (RFC 4861, section 10). Where there is none,
-	// Go's resolver waits this out as it sorts a name's addresses.
-	routerPatience = 600 * time.Millisecond
-)
-
-// ethernet is the state of eth0.
+// An ethernet is the interface of one card.
 type ethernet struct {
-	starting sync.Once
-	link     atomic.Pointer[link.Link] // nil until it starts, and with no card
+	net      *network
+	id       tcpip.NICID
+	settings settings
+	link     *link.Link
+	client   *dhcp.Client // nil without DHCP
 
-	// Each opens when its protocol has an address, or it is no use waiting.
-	ipv4Ready, ipv6Ready gate
+	leased gate // it has an IPv4 address, or DHCP is no longer awaited
 
-	advertised chan func() // what routers have said, for configure to apply
-
-	leaseMu   sync.Mutex
-	lease     dhcp.Lease
-	routerDNS []netip.Addr
-	hasRaw    bool // a raw socket has been opened
+	// Netstack takes mu with its own locks held, so nothing is called under it.
+	mu      sync.Mutex
+	lease   dhcp.Lease
+	routers advertised
 }
 
-func (e *ethernet) init() {
-	e.ipv4Ready.c, e.ipv6Ready.c = make(chan struct{}), make(chan struct{})
-	e.advertised = make(chan func(), 64)
-}
-
-// A gate opens once.
-type gate struct {
-	c      chan struct{}
-	opened atomic.Bool
-}
-
-func (g *gate) open() {
-	if !g.opened.Swap(true) {
-		close(g.c)
+func nicName(id tcpip.NICID) string {
+	if id == lo {
+		return "lo"
 	}
+	return "eth" + strconv.Itoa(int(id-eth0))
 }
 
-// startCard does not wait for the card.
-func (n *network) startCard() { n.starting.Do(func() { go n.configure() }) }
-
-// await starts the card and waits for one of its gates.
-func (n *network) await(g *gate) {
-	n.startCard()
-	<-g.c
-}
-
-// gateFor returns what to await before using an address as either end of a
-// connection, or nil.
-func (n *network) gateFor(a tcpip.Address) *gate {
-	if n.ipv4Ready.opened.Load() && n.ipv6Ready.opened.Load() {
-		return nil
-	}
-	ip, g := fromTCPIP(a).Unmap(), &n.ipv4Ready
-	if ip.Is6() {
-		g = &n.ipv6Ready
-	}
-	if g.opened.Load() || !ip.IsValid() || ip.IsLoopback() || ip.IsUnspecified() {
-		return nil
-	}
-	return g
-}
-
-// isLocal reports whether an address is this machine's.
-func (n *network) isLocal(a tcpip.Address) bool {
-	return fromTCPIP(a).IsLoopback() || n.stack.CheckLocalAddress(0, protocolOf(a), a) != 0
-}
-
-// configure brings up eth0, and then follows the routers' advertisements.
-func (n *network) configure() {
-	card, err := n.openCard()
-	if err != nil {
-		n.warn("no network: " + err.Error())
-	}
-	if card == nil {
-		n.ipv4Ready.open()
-		n.ipv6Ready.open()
-		return
-	}
+func (n *network) newEthernet(id tcpip.NICID, card link.Card) *ethernet {
 	if card.MAC == [6]byte{} {
-		for i := range card.MAC {
-			card.MAC[i] = byte(rand.Uint32())
-		}
+		random().Read(card.MAC[:])
 		card.MAC[0] = 0x02 // locally administered
 	}
-	l := link.New(*card)
-	must(n.stack.CreateNICWithOptions(eth0, l, stack.NICOptions{Name: nicNames[eth0], QDisc: l}))
-	n.leaseMu.Lock()
-	n.link.Store(l)
-	n.updateShortcut()
-	n.leaseMu.Unlock()
-	n.addRoute(dhcp.Route{Destination: netip.PrefixFrom(netip.AddrFrom16([16]byte{0xfe, 0x80}), 64)})
-	n.addRoute(dhcp.Route{Destination: netip.PrefixFrom(netip.AddrFrom16([16]byte{0xff}), 8)})
-	for _, lease := range n.settings.static {
-		n.addLease(lease)
+	e := &ethernet{net: n, id: id, settings: n.settings.of(id), link: link.New(card, n.patched().Budget())}
+	e.leased.init()
+	if e.settings.dhcp {
+		e.client = dhcp.New(card.MAC, e.link.Send, e.setLease, random())
 	}
-
-	events := link.Events{Up: n.announce, Failed: func(err error) { n.warn("the network is down: " + err.Error()) }}
-	if n.settings.dhcp {
-		client := dhcp.New(card.MAC, l.Send, n.setLease)
-		events.DHCP, events.Up = client.Receive, func() { n.announce(); client.Recheck() }
-		l.Hold()
-		go client.Run()
-		time.AfterFunc(dhcpPatience, n.giveUpDHCP)
-	} else {
-		n.ipv4Ready.open()
-	}
-	l.Start(n.stack, eth0, events)
-	if n.settings.staticIPv6() {
-		n.ipv6Ready.open()
-	} else {
-		time.AfterFunc(routerPatience, n.ipv6Ready.open)
-	}
-	for apply := range n.advertised {
-		apply()
-	}
+	must(n.stack.CreateNICWithOptions(id, e.link, stack.NICOptions{Name: nicName(id), QDisc: e.link, Disabled: true}))
+	return e
 }
 
-func (n *network) giveUpDHCP() {
-	if !n.ipv4Ready.opened.Load() {
-		n.warn("no DHCP server has answered in " + dhcpPatience.String() + "; still asking")
-		n.link.Load().Release()
-		n.ipv4Ready.open()
+// start brings the interface up, and does not wait for its addresses.
+func (e *ethernet) start() {
+	s := e.net.stack
+	if !e.settings.staticIPv6() {
+		ep, _ := s.GetNetworkEndpoint(e.id, ipv6.ProtocolNumber)
+		ep.(ipv6.NDPEndpoint).SetNDPConfigurations(askRouters)
+	}
+	must(s.EnableNIC(e.id))
+	for _, lease := range e.settings.static {
+		e.addAddress(lease.Address)
+	}
+	e.net.updateRoutes()
+
+	events := link.Events{
+		Reconnected: e.reconnect,
+		Failed:      func(err error) { e.net.warn(nicName(e.id) + " is down: " + err.Error()) },
+	}
+	if e.client != nil {
+		events.DHCP = e.client.Receive
+		go e.client.Run()
+	} else {
+		e.leased.open()
+	}
+	e.link.Hold()
+	e.link.Start(s, e.id, events)
+	go func() {
+		<-e.leased.c
+		<-e.net.wanted.c
+		e.link.Release()
+	}()
+}
+
+// reconnect is for a link that may now lead somewhere else.
+func (e *ethernet) reconnect() {
+	s := e.net.stack
+	s.ClearNeighbors(e.id, header.IPv4ProtocolNumber)
+	s.ClearNeighbors(e.id, header.IPv6ProtocolNumber)
+	for _, a := range e.net.addressesOf(e.id) {
+		e.link.Announce(a.Addr())
+	}
+	if !e.settings.staticIPv6() {
+		e.link.SolicitRouters()
+	}
+	if e.client != nil {
+		e.client.Recheck()
 	}
 }
 
 // setLease replaces the DHCP lease. A renewal leaves connections alone.
-func (n *network) setLease(lease dhcp.Lease) {
-	n.leaseMu.Lock()
-	old := n.lease
-	n.lease = lease
-	n.updateShortcut()
-	n.leaseMu.Unlock()
-	if lease.Address == old.Address && slices.Equal(lease.Routes, old.Routes) {
-		return
-	}
-	if old.Address.IsValid() {
-		for _, r := range routesOf(old) {
-			n.removeRoute(r)
+func (e *ethernet) setLease(lease dhcp.Lease) {
+	e.mu.Lock()
+	old := e.lease
+	e.lease = lease
+	e.mu.Unlock()
+	e.link.SetMTU(uint32(lease.MTU))
+	if old.Address != lease.Address {
+		if old.Address.IsValid() {
+			e.net.stack.RemoveAddress(e.id, toTCPIP(old.Address.Addr()))
 		}
-		if old.Address != lease.Address {
-			n.stack.RemoveAddress(eth0, toTCPIP(old.Address.Addr()))
+		if lease.Address.IsValid() {
+			e.addAddress(lease.Address)
 		}
 	}
+	e.net.updateRoutes()
 	if lease.Address.IsValid() {
-		n.addLease(lease)
-		n.link.Load().Release()
-		n.ipv4Ready.open()
+		e.leased.open()
 	}
 }
 
-// updateShortcut tells the link whether TCP may bypass IP. It needs leaseMu.
-func (n *network) updateShortcut() {
-	var own []netip.Prefix
-	for _, l := range n.leasesLocked() {
-		if l.Address.Addr().Is4() {
-			own = append(own, l.Address)
-		}
-	}
-	var only netip.Prefix
-	if len(own) == 1 && !n.hasRaw {
-		only = own[0]
-	}
-	if l := n.link.Load(); l != nil {
-		l.SetShortcut(only)
-	}
+func (e *ethernet) addAddress(p netip.Prefix) {
+	own := toPrefix(p)
+	// This fails only if the interface has the address already.
+	e.net.stack.AddProtocolAddress(e.id, tcpip.ProtocolAddress{Protocol: protocolOf(own.Address), AddressWithPrefix: own}, stack.AddressProperties{})
+	e.link.Announce(p.Addr())
 }
 
-// admitRaw has every packet pass through IP from now on, where raw sockets see it.
-func (n *network) admitRaw() {
-	n.startCard() // they receive without being bound
-	n.leaseMu.Lock()
-	defer n.leaseMu.Unlock()
-	n.hasRaw = true
-	n.updateShortcut()
+// leases returns the DHCP lease, if there is one, and then the static ones.
+func (e *ethernet) leases() []dhcp.Lease {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if !e.lease.Address.IsValid() {
+		return e.settings.static
+	}
+	return append([]dhcp.Lease{e.lease}, e.settings.static...)
 }
 
 func routesOf(l dhcp.Lease) []dhcp.Route {
 	return append([]dhcp.Route{{Destination: l.Address.Masked()}}, l.Routes...)
 }
 
-func (n *network) addLease(l dhcp.Lease) {
-	own := toPrefix(l.Address)
-	// This fails only if the interface has the address already.
-	n.stack.AddProtocolAddress(eth0, tcpip.ProtocolAddress{Protocol: protocolOf(own.Address), AddressWithPrefix: own}, stack.AddressProperties{})
-	for _, r := range routesOf(l) {
-		n.addRoute(r)
+func (e *ethernet) routes() []tcpip.Route {
+	all := []tcpip.Route{
+		toRoute(e.id, dhcp.Route{Destination: netip.PrefixFrom(netip.AddrFrom16([16]byte{0xfe, 0x80}), 64)}),
+		toRoute(e.id, dhcp.Route{Destination: netip.PrefixFrom(netip.AddrFrom16([16]byte{0xff}), 8)}),
 	}
-	n.announceAddress(l.Address.Addr())
-}
-
-func (n *network) addRoute(r dhcp.Route)    { n.stack.AddRoute(toRoute(r)) }
-func (n *network) removeRoute(r dhcp.Route) { n.stack.RemoveRoutes(toRoute(r).Equal) }
-
-// leases returns the DHCP lease, which may be zero, and then the static ones.
-func (n *network) leases() []dhcp.Lease {
-	n.leaseMu.Lock()
-	defer n.leaseMu.Unlock()
-	return n.leasesLocked()
-}
-
-func (n *network) leasesLocked() []dhcp.Lease {
-	return append([]dhcp.Lease{n.lease}, n.settings.static...)
-}
-
-func (n *network) announce() {
-	for _, l := range n.leases() {
-		n.announceAddress(l.Address.Addr())
-	}
-}
-
-// announceAddress tells the neighbours who has an IPv4 address (RFC 5227,
-// section 2.3), so that they send what they have kept for it.
-func (n *network) announceAddress(own netip.Addr) {
-	if !own.Is4() {
-		return
-	}
-	l := n.link.Load()
-	frame := make([]byte, header.EthernetMinimumSize+header.ARPSize)
-	header.Ethernet(frame).Encode(&header.EthernetFields{
-		SrcAddr: l.LinkAddress(),
-		DstAddr: header.EthernetBroadcastAddress,
-		Type:    header.ARPProtocolNumber,
-	})
-	arp := header.ARP(frame[header.EthernetMinimumSize:])
-	arp.SetIPv4OverEthernet()
-	arp.SetOp(header.ARPRequest)
-	copy(arp.HardwareAddressSender(), l.LinkAddress())
-	copy(arp.ProtocolAddressSender(), own.AsSlice())
-	copy(arp.ProtocolAddressTarget(), own.AsSlice())
-	l.Send(frame)
-}
-
-// resolvConf returns /etc/resolv.conf. It waits for DHCP, because Go's resolver
-// keeps what it first reads for five seconds.
-func (n *network) resolvConf() []byte {
-	n.await(&n.ipv4Ready)
-	var servers []netip.Addr
-	var search []string
-	for _, l := range n.leases() {
-		servers, search = append(servers, l.DNS...), append(search, l.Search...)
-	}
-	n.leaseMu.Lock()
-	servers = append(servers, n.routerDNS...)
-	n.leaseMu.Unlock()
-
-	var text []byte
-	for _, server := range servers {
-		if server.Is6() && server.IsLinkLocalUnicast() {
-			server = server.WithZone("eth0")
+	for _, l := range e.leases() {
+		for _, r := range routesOf(l) {
+			all = append(all, toRoute(e.id, r))
 		}
-		text = append(text, "nameserver "+server.String()+"\n"...)
 	}
-	if len(search) > 0 {
-		text = append(text, "search "+strings.Join(search, " ")+"\n"...)
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return append(all, e.routers.routes...)
+}
+
+// onlyIPv4 returns the interface's IPv4 address, if it has just one.
+func (e *ethernet) onlyIPv4() (only netip.Prefix) {
+	for _, l := range e.leases() {
+		if !l.Address.Addr().Is4() {
+			continue
+		}
+		if only.IsValid() {
+			return netip.Prefix{}
+		}
+		only = l.Address
 	}
-	return text
+	return only
 }

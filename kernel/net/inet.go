@@ -79,13 +79,14 @@ func (n *network) openInet(k socket.Kind) (socket.Socket, error) {
 func (n *network) newInet(k socket.Kind, ep tcpip.Endpoint, waiters *waiter.Queue) *inet {
 	s := &inet{net: n, ep: ep, waiters: waiters}
 	s.Init(k)
+	stat, _ := s.Stat()
+	s.patched().Inode().Store(stat.Ino)
 	ep.SocketOptions().SetQuickAck(false)
 	ep.SocketOptions().SetReceivePacketInfo(true)
 	s.patched().Discovery(false).Store(unix.IP_PMTUDISC_WANT)
 	s.patched().Discovery(true).Store(unix.IPV6_PMTUDISC_WANT)
 	s.entry.Init(s, allEvents)
 	waiters.EventRegister(&s.entry)
-	n.countSockets(1)
 	return s
 }
 
@@ -112,8 +113,8 @@ func (s *inet) Ready() file.Events {
 
 func (s *inet) Close() error {
 	s.waiters.EventUnregister(&s.entry)
+	s.net.boundTimeWait()
 	s.ep.Close()
-	s.net.countSockets(-1)
 	return nil
 }
 
@@ -148,7 +149,7 @@ func (s *inet) Bind(a socket.Address) error {
 // a connection that is waiting outside would be refused.
 func (s *inet) expose() {
 	if own, _ := s.ep.GetLocalAddress(); !fromTCPIP(own.Addr).IsLoopback() {
-		s.net.startCard()
+		s.net.startCards()
 	}
 }
 

@@ -3,9 +3,10 @@
 package net
 
 import (
-	"fmt"
 	"net/netip"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/yolk-go/yolk/kernel/net/socket"
 	"golang.org/x/sys/unix"
@@ -28,26 +29,42 @@ type iface struct {
 func (n *network) interfaces() []iface {
 	n.await(&n.ipv4Ready)
 	all := []iface{{index: lo, hardware: unix.ARPHRD_LOOPBACK, flags: unix.IFF_UP | unix.IFF_LOOPBACK | unix.IFF_RUNNING}}
-	if l := n.link.Load(); l != nil {
-		all = append(all, iface{index: eth0, hardware: unix.ARPHRD_ETHER, flags: unix.IFF_UP | unix.IFF_BROADCAST | unix.IFF_MULTICAST})
-		if l.Up() {
-			all[1].flags |= unix.IFF_RUNNING
+	for _, e := range n.all() {
+		nic := iface{index: e.id, hardware: unix.ARPHRD_ETHER, flags: unix.IFF_UP | unix.IFF_BROADCAST | unix.IFF_MULTICAST}
+		if e.link.Up() {
+			nic.flags |= unix.IFF_RUNNING
 		}
+		all = append(all, nic)
 	}
 	infos := n.stack.NICInfo()
 	for i := range all {
 		nic := &all[i]
 		info := infos[nic.index]
-		nic.name, nic.mtu = info.Name, int(info.MTU)
+		nic.name, nic.mtu, nic.addresses = info.Name, int(info.MTU), n.addressesOf(nic.index)
 		copy(nic.mac[:], info.LinkAddress)
-		for _, a := range info.ProtocolAddresses {
-			if own := a.AddressWithPrefix; own.Address != header.IPv4Broadcast {
-				nic.addresses = append(nic.addresses, netip.PrefixFrom(fromTCPIP(own.Address), own.PrefixLen))
-			}
-		}
-		slices.SortFunc(nic.addresses, netip.Prefix.Compare)
 	}
 	return all
+}
+
+func (n *network) addressesOf(nic tcpip.NICID) (all []netip.Prefix) {
+	for _, a := range n.stack.AllAddresses()[nic] {
+		if own := a.AddressWithPrefix; own.Address != header.IPv4Broadcast {
+			all = append(all, netip.PrefixFrom(fromTCPIP(own.Address), own.PrefixLen))
+		}
+	}
+	slices.SortFunc(all, netip.Prefix.Compare)
+	return all
+}
+
+// nicNamed returns the number that an interface of that name would have, or 0.
+func nicNamed(name string) tcpip.NICID {
+	number, _ := strconv.ParseUint(strings.TrimPrefix(name, "eth"), 10, 8)
+	for _, id := range []tcpip.NICID{lo, eth0 + tcpip.NICID(number)} {
+		if name == nicName(id) {
+			return id
+		}
+	}
+	return 0
 }
 
 // linkMessage returns a struct ifinfomsg and its attributes.
@@ -76,39 +93,4 @@ func (nic iface) addressMessage(p netip.Prefix) []byte {
 		b = appendAttribute(b, unix.IFA_LOCAL, a.AsSlice())
 	}
 	return b
-}
-
-// groupsOf returns the multicast groups of one IP version that nic is in.
-func (n *network) groupsOf(nic iface, everyone tcpip.Address) []tcpip.Address {
-	groups := []tcpip.Address{everyone}
-	for key := range n.groups.Range {
-		group := key.(tcpip.Address)
-		if in, _ := n.stack.IsInGroup(nic.index, group); in && group.Len() == everyone.Len() && group != everyone {
-			groups = append(groups, group)
-		}
-	}
-	return groups
-}
-
-// procIGMP returns /proc/net/igmp.
-func (n *network) procIGMP() []byte {
-	text := []byte("Idx\tDevice    : Count Querier\tGroup    Users Timer\tReporter\n")
-	for _, nic := range n.interfaces() {
-		groups := n.groupsOf(nic, header.IPv4AllSystems)
-		text = fmt.Appendf(text, "%d\t%-10s: %5d      V3\n", nic.index, nic.name, len(groups))
-		for _, group := range groups {
-			text = fmt.Appendf(text, "\t\t\t\t%08X     1 0:00000000\t\t0\n", native.Uint32(group.AsSlice()))
-		}
-	}
-	return text
-}
-
-// procIGMP6 returns /proc/net/igmp6.
-func (n *network) procIGMP6() (text []byte) {
-	for _, nic := range n.interfaces() {
-		for _, group := range n.groupsOf(nic, header.IPv6AllNodesMulticastAddress) {
-			text = fmt.Appendf(text, "%-4d %-15s %x     1 00000004 0\n", nic.index, nic.name, group.AsSlice())
-		}
-	}
-	return text
 }

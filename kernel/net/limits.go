@@ -3,7 +3,6 @@
 package net
 
 import (
-	"math/bits"
 	"sync"
 	"time"
 
@@ -11,24 +10,24 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 )
 
-// Sockets' buffers are in the program's heap, and netstack bounds each but not
-// their sum. So the bound for each shrinks as there come to be more sockets.
-const (
-	minBuffer      = 4 << 10 // that a program can ask for
-	leastMaxBuffer = 64 << 10
-	mostMaxBuffer  = 4 << 20
-	memoryShare    = 8  // the buffers of one direction share this fraction of RAM
-	fewestSockets  = 16 // to share among
+// budgetShare is the fraction of RAM that the network may hold. See package budget.
+const budgetShare = 4
 
-	// Before tuning, unless the bound is lower.
+// The sizes of a socket's buffers, while the budget has room for them.
+const (
+	minBuffer        = 4 << 10 // that a program can ask for
+	maxSendBuffer    = 4 << 20
+	maxReceiveBuffer = 8 << 20 // TCP offers half of it as the window
+
+	// TCP's grow from these with the connection's speed.
 	firstSendBuffer    = 256 << 10
 	firstReceiveBuffer = 1 << 20
 
 	datagramBuffer = 208 << 10 // Linux's default
 )
 
-// Netstack keeps all of a connection, 4 KiB, through TIME-WAIT. Beyond this
-// many closing connections it skips that state, like tcp_max_tw_buckets.
+// Netstack keeps all of a connection through TIME-WAIT. Beyond this many closing
+// connections it skips that state, like tcp_max_tw_buckets.
 const (
 	maxClosing = 256
 	timeWait   = 60 * time.Second
@@ -37,33 +36,24 @@ const (
 type limits struct {
 	connected, established *tcpip.StatCounter
 
-	limitsMu  sync.Mutex
-	sockets   int
-	maxBuffer int
+	crowdedMu sync.Mutex
 	crowded   bool // TIME-WAIT is skipped
 }
 
 func (n *network) initLimits() {
-	must(n.stack.SetOption(tcpip.SendBufferSizeOption{Min: minBuffer, Default: datagramBuffer, Max: mostMaxBuffer}))
-	must(n.stack.SetOption(tcpip.ReceiveBufferSizeOption{Min: minBuffer, Default: datagramBuffer, Max: mostMaxBuffer}))
+	n.patched().Budget().SetSize(n.memory / budgetShare)
+	must(n.stack.SetOption(tcpip.SendBufferSizeOption{Min: minBuffer, Default: datagramBuffer, Max: maxSendBuffer}))
+	must(n.stack.SetOption(tcpip.ReceiveBufferSizeOption{Min: minBuffer, Default: datagramBuffer, Max: maxReceiveBuffer}))
+	n.setTCP(&tcpip.TCPSendBufferSizeRangeOption{Min: minBuffer, Default: firstSendBuffer, Max: maxSendBuffer})
+	n.setTCP(&tcpip.TCPReceiveBufferSizeRangeOption{Min: minBuffer, Default: firstReceiveBuffer, Max: maxReceiveBuffer})
 	counters := n.stack.Stats().TCP
 	n.connected, n.established = counters.CurrentConnected, counters.CurrentEstablished
-	n.countSockets(0)
 }
 
-// countSockets notes that sockets were opened or closed, and adjusts the limits.
-func (n *network) countSockets(change int) {
-	n.limitsMu.Lock()
-	defer n.limitsMu.Unlock()
-	n.sockets += change
-
-	share := n.memory / memoryShare >> bits.Len(uint(max(n.sockets, fewestSockets)-1))
-	if size := max(leastMaxBuffer, min(share, mostMaxBuffer)); size != n.maxBuffer {
-		n.maxBuffer = size
-		n.setTCP(&tcpip.TCPSendBufferSizeRangeOption{Min: minBuffer, Default: min(firstSendBuffer, size), Max: size})
-		n.setTCP(&tcpip.TCPReceiveBufferSizeRangeOption{Min: minBuffer, Default: min(firstReceiveBuffer, size), Max: size})
-	}
-
+// boundTimeWait is called as a socket closes.
+func (n *network) boundTimeWait() {
+	n.crowdedMu.Lock()
+	defer n.crowdedMu.Unlock()
 	closing := int64(n.connected.Value() - n.established.Value())
 	if crowded := closing > maxClosing; crowded != n.crowded {
 		n.crowded = crowded

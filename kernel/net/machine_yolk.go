@@ -3,7 +3,6 @@
 package net
 
 import (
-	"strconv"
 	"sync"
 	"syscall"
 
@@ -27,7 +26,7 @@ func init() {
 	}
 	get := sync.OnceValue(func() *network {
 		memory, _ := mm.Usage()
-		n := newNetwork(machine{openCard, settings, int(memory), warn})
+		n := newNetwork(hardware{findCards, settings, int(memory), warn})
 		atexit.Register(n.drain)
 		return n
 	})
@@ -37,22 +36,22 @@ func init() {
 	socket.Register(unix.AF_NETLINK, func(k socket.Kind) (socket.Socket, error) { return get().openNetlink(k) })
 
 	fs.Provide("/etc/resolv.conf", func() []byte { return get().resolvConf() })
-	fs.Provide("/proc/net/igmp", func() []byte { return get().procIGMP() })
-	fs.Provide("/proc/net/igmp6", func() []byte { return get().procIGMP6() })
-	fs.Provide("/proc/sys/net/core/somaxconn", func() []byte { return []byte(strconv.Itoa(socket.MaxBacklog) + "\n") })
+	for _, f := range procFiles {
+		fs.Provide(f.name, func() []byte { return f.content(get()) })
+	}
 }
 
 func warn(message string) { println("yolk:", message) }
 
-// openCard opens the first card. Any others stay unused.
-func openCard() (*link.Card, error) {
-	found := devices.Find(virtio.KindNet)
-	if len(found) == 0 {
-		return nil, nil
+func findCards() (openers []func() (*link.Card, error)) {
+	for _, found := range devices.Find(virtio.KindNet) {
+		openers = append(openers, func() (*link.Card, error) {
+			d, err := virtio.OpenNet(found)
+			if err != nil {
+				return nil, err
+			}
+			return &link.Card{Device: d, MAC: d.MAC, MTU: d.MTU, MaxMTU: d.MaxMTU, SendChecksum: d.SendChecksum, SendSegments: d.SendSegments}, nil
+		})
 	}
-	d, err := virtio.OpenNet(found[0])
-	if err != nil {
-		return nil, err
-	}
-	return &link.Card{Device: d, MAC: d.MAC, MTU: d.MTU, SendChecksum: d.SendChecksum, SendSegments: d.SendSegments}, nil
+	return openers
 }

@@ -11,10 +11,13 @@
 //
 // The network starts in two steps, each on first use. The first socket creates
 // the stack, with loopback. The first that could meet another machine opens the
-// card and asks for an address.
+// cards and asks for addresses.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package net
 
 import (
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -36,39 +39,37 @@ import (
 // The interfaces' numbers.
 const (
 	lo   tcpip.NICID = 1
-	eth0 tcpip.NICID = 2
+	eth0 tcpip.NICID = 2 // and so on, for each card
 )
 
-var nicNames = []string{lo: "lo", eth0: "eth0"}
-
-// A machine is what a network needs from below.
-type machine struct {
-	// openCard returns nil, nil if there is no card.
-	openCard func() (*link.Card, error)
-	settings settings
-	memory   int // bytes of RAM
+// hardware is what a network needs from below.
+type hardware struct {
+	// findCards returns a function to open each card.
+	findCards func() []func() (*link.Card, error)
+	settings  allSettings
+	memory    int // bytes of RAM
 	// warn tells the user of a fault that no system call can report.
 	warn func(string)
 }
 
 // A network is a machine's protocol stack and interfaces.
 type network struct {
-	machine
+	hardware
 	stack *stack.Stack
-	ethernet
+	cards
 	limits
+	looped  link.Traffic
 	groups  sync.Map // every multicast address that a socket has joined
 	exiting atomic.Bool
 }
 
-func newNetwork(m machine) *network {
-	n := &network{machine: m}
-	n.ethernet.init()
+func newNetwork(h hardware) *network {
+	n := &network{hardware: h}
+	n.cards.init()
 	n.stack = stack.New(stack.Options{
 		NetworkProtocols: []stack.NetworkProtocolFactory{
 			ipv4.NewProtocolWithOptions(ipv4.Options{IGMP: ipv4.IGMPOptions{Enabled: true}}),
 			ipv6.NewProtocolWithOptions(ipv6.Options{
-				NDPConfigs:       ndpConfig(m.settings),
 				NDPDisp:          advertisements{n},
 				AutoGenLinkLocal: true,
 				MLD:              ipv6.MLDOptions{Enabled: true},
@@ -76,7 +77,7 @@ func newNetwork(m machine) *network {
 			arp.NewProtocol,
 		},
 		TransportProtocols: []stack.TransportProtocolFactory{
-			tcp.NewProtocol, udp.NewProtocol, icmp.NewProtocol4, icmp.NewProtocol6,
+			tcp.NewProtocolCUBIC, udp.NewProtocol, icmp.NewProtocol4, icmp.NewProtocol6,
 		},
 		RawFactory:  raw.EndpointFactory{},
 		IPTables:    new(stack.IPTables), // which lets all through
@@ -88,14 +89,14 @@ func newNetwork(m machine) *network {
 	must(n.stack.SetTransportProtocolOption(tcp.ProtocolNumber, &nagle))
 	n.initLimits()
 
-	must(link.AddLoopback(n.stack, lo, nicNames[lo]))
+	must(link.AddLoopback(n.stack, lo, nicName(lo), &n.looped))
 	for _, a := range []tcpip.ProtocolAddress{
 		{Protocol: ipv4.ProtocolNumber, AddressWithPrefix: tcpip.AddressWithPrefix{Address: header.IPv4Loopback, PrefixLen: 8}},
 		{Protocol: ipv6.ProtocolNumber, AddressWithPrefix: header.IPv6Loopback.WithPrefix()},
 	} {
 		must(n.stack.AddProtocolAddress(lo, a, stack.AddressProperties{}))
-		n.stack.AddRoute(tcpip.Route{Destination: a.AddressWithPrefix.Subnet(), NIC: lo})
 	}
+	n.updateRoutes()
 	return n
 }
 
@@ -115,13 +116,14 @@ const maxDrain = 5 * time.Second
 
 // drain is for when the program has ended. Linux would go on sending what was
 // written; here the machine stops, so drain ends every connection to another
-// machine and waits until the peers have acknowledged that.
+// machine and waits until the peers have acknowledged that, and until datagrams
+// have left that were waiting for a neighbour's address.
 //
 // Other goroutines still run. They must not take the ending for an error, so
 // from here on a call that would fail on a socket waits instead.
 func (n *network) drain() {
 	n.exiting.Store(true)
-	if n.link.Load() == nil {
+	if len(n.all()) == 0 {
 		return
 	}
 	var unfinished []*tcp.Endpoint
@@ -139,7 +141,8 @@ func (n *network) drain() {
 			time.Sleep(time.Millisecond)
 		}
 	}
-	for n.link.Load().Sending() && time.Now().Before(deadline) {
+	busy := func(e *ethernet) bool { return e.link.Sending() }
+	for (n.patched().AwaitsNeighbours() || slices.ContainsFunc(n.all(), busy)) && time.Now().Before(deadline) {
 		time.Sleep(time.Millisecond)
 	}
 }

@@ -109,7 +109,7 @@ func TestDialWaitsForDHCP(t *testing.T) {
 		check(t, err)
 	}
 
-	check(t, l.h.Await(file.Readable, patience, func() error {
+	check(t, l.h.Await(file.Readable, testTimeout, func() error {
 		_, peer, err := l.Accept()
 		if peer.Port = 0; err == nil && peer != address("192.0.2.9:0") {
 			t.Errorf("the connection came from %v", peer.IP[:4])
@@ -130,7 +130,7 @@ func TestTimeWaitIsBounded(t *testing.T) {
 		client.readAll(t)
 		client.Close()
 	}
-	for deadline := time.Now().Add(patience / 2); n.connected.Value() > 2*maxClosing; time.Sleep(time.Millisecond) {
+	for deadline := time.Now().Add(testTimeout / 2); n.connected.Value() > 2*maxClosing; time.Sleep(time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("%d connections remain", n.connected.Value())
 		}
@@ -174,9 +174,9 @@ func FuzzSettings(f *testing.F) {
 	f.Add("2001:db8::5/64,fe80::1")
 	f.Fuzz(func(t *testing.T, value string) {
 		s, _ := parseSettings([]string{value})
-		for _, lease := range s.static {
+		for _, lease := range s.of(eth0).static {
 			for _, r := range routesOf(lease) {
-				if route := toRoute(r); route.Destination.ID().Len() != toTCPIP(lease.Address.Addr()).Len() {
+				if route := toRoute(eth0, r); route.Destination.ID().Len() != toTCPIP(lease.Address.Addr()).Len() {
 					t.Errorf("%q gives the route %v", value, route)
 				}
 			}
@@ -240,7 +240,7 @@ func FuzzFrames(f *testing.F) {
 		server.readAll(f)
 	}
 	card.lose.Store(nil)
-	a.link.Load().Sending() // orders the recording before what follows
+	a.all()[0].link.Sending() // orders the recording before what follows
 	for i := 1; i < len(frames); i++ {
 		f.Add(frames[i-1], frames[i])
 	}
@@ -248,7 +248,7 @@ func FuzzFrames(f *testing.F) {
 	f.Fuzz(func(t *testing.T, first, second []byte) {
 		for _, frame := range [][]byte{first, second} {
 			frame = append([]byte{}, frame...)
-			if copy(frame, b.link.Load().LinkAddress()); len(frame) >= header.EthernetMinimumSize+header.IPv4MinimumSize && frame[14] == 0x45 {
+			if copy(frame, b.all()[0].link.LinkAddress()); len(frame) >= header.EthernetMinimumSize+header.IPv4MinimumSize && frame[14] == 0x45 {
 				ip := header.IPv4(frame[header.EthernetMinimumSize:])
 				ip.SetChecksum(0)
 				ip.SetChecksum(^ip.CalculateChecksum())

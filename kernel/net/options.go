@@ -5,7 +5,6 @@ package net
 import (
 	"bytes"
 	"encoding/binary"
-	"slices"
 	"time"
 
 	"github.com/yolk-go/yolk/kernel/net/socket"
@@ -180,7 +179,7 @@ func (s *inet) Option(o socket.Option) ([]byte, error) {
 		return socket.Ints(socket.Bool(linger.Enabled), int(linger.Timeout/time.Second)), nil
 	case sock(unix.SO_BINDTODEVICE):
 		if nic := f.GetBindToDevice(); nic != 0 {
-			return []byte(nicNames[nic] + "\x00"), nil
+			return []byte(nicName(tcpip.NICID(nic)) + "\x00"), nil
 		}
 		return nil, nil
 	case ip4(unix.IP_MULTICAST_IF):
@@ -276,7 +275,7 @@ func (s *inet) SetOption(o socket.Option, value []byte) error {
 		return short
 	case sock(unix.SO_RCVBUF), sock(unix.SO_RCVBUFFORCE):
 		if short == nil {
-			f.SetReceiveBufferSize(max(minBuffer, min(2*int64(uint32(v)), mostMaxBuffer)), true)
+			f.SetReceiveBufferSize(max(minBuffer, min(2*int64(uint32(v)), maxReceiveBuffer)), true)
 		}
 		return short
 	case sock(unix.SO_LINGER):
@@ -325,11 +324,12 @@ func (s *inet) awaitInterface(index int) {
 }
 
 func (s *inet) bindToDevice(name string) error {
-	nic := slices.Index(nicNames, name) // 0, for no name, unbinds
-	if nic < 0 {
+	nic := nicNamed(name) // 0, for no name, unbinds
+	if nic != 0 {
+		s.awaitInterface(int(nic))
+	}
+	if name != "" && !s.net.stack.HasNIC(nic) {
 		return unix.ENODEV
-	} else if nic > 0 {
-		s.awaitInterface(nic)
 	}
 	return errno(s.ep.SocketOptions().SetBindToDevice(int32(nic)))
 }

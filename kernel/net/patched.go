@@ -5,6 +5,7 @@ package net
 import (
 	"sync/atomic"
 
+	"github.com/yolk-go/yolk/kernel/net/budget"
 	"gvisor.dev/gvisor/pkg/tcpip"
 )
 
@@ -14,8 +15,20 @@ import (
 type patchedOptions interface {
 	SetNextDatagram(tos, trafficClass int, from tcpip.IPPacketInfo)
 	Discovery(ipv6 bool) *atomic.Int32
+	Inode() *atomic.Uint64
 }
+
+type patchedStack interface {
+	Budget() *budget.Budget
+	AwaitsNeighbours() bool
+}
+
+func (n *network) patched() patchedStack { return any(n.stack).(patchedStack) }
 
 type patchedRoute interface{ LinkMTU() uint32 }
 
-func (s *inet) patched() patchedOptions { return any(s.ep.SocketOptions()).(patchedOptions) }
+type patchedStream interface{ Unacknowledged() int }
+
+func optionsOf(ep tcpip.Endpoint) patchedOptions { return any(ep.SocketOptions()).(patchedOptions) }
+
+func (s *inet) patched() patchedOptions { return optionsOf(s.ep) }

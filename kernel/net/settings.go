@@ -10,9 +10,10 @@ import (
 
 	"github.com/yolk-go/yolk/internal/wire"
 	"github.com/yolk-go/yolk/kernel/net/dhcp"
+	"gvisor.dev/gvisor/pkg/tcpip"
 )
 
-// settings say how the card gets its addresses.
+// settings say how a card gets its addresses.
 type settings struct {
 	dhcp   bool
 	static []dhcp.Lease
@@ -27,23 +28,38 @@ func (s settings) staticIPv6() bool {
 	return false
 }
 
-// parseSettings reads the values of the boot option: each is "dhcp" or
-// ADDRESS/BITS[,GATEWAY[,DNS]...], where the gateway may be empty.
-func parseSettings(values []string) (settings, error) {
-	s := settings{dhcp: len(values) == 0}
-	for _, value := range values {
-		if value == "dhcp" {
-			s.dhcp = true
-			continue
-		}
-		lease, err := parseStatic(value)
-		if err != nil {
-			return s, errors.New(wire.OptionIP + "=" + value + ": " + err.Error() +
-				"; want dhcp or ADDRESS/BITS[,GATEWAY[,DNS]...], such as 10.0.2.15/24,10.0.2.2,10.0.2.3")
-		}
-		s.static = append(s.static, lease)
+// allSettings has an entry for each interface that the boot options name.
+type allSettings map[tcpip.NICID]settings
+
+func (all allSettings) of(nic tcpip.NICID) settings {
+	if s, given := all[nic]; given {
+		return s
 	}
-	return s, nil
+	return settings{dhcp: true}
+}
+
+// parseSettings reads the values of the boot option: each is "dhcp" or
+// ADDRESS/BITS[,GATEWAY[,DNS]...], where the gateway may be empty. It is for eth0,
+// unless it follows the name of another interface and a colon.
+func parseSettings(values []string) (allSettings, error) {
+	all := allSettings{}
+	for _, value := range values {
+		nic, rest := eth0, value
+		if name, after, _ := strings.Cut(value, ":"); nicNamed(name) >= eth0 {
+			nic, rest = nicNamed(name), after
+		}
+		s := all[nic]
+		if rest == "dhcp" {
+			s.dhcp = true
+		} else if lease, err := parseStatic(rest); err == nil {
+			s.static = append(s.static, lease)
+		} else {
+			return nil, errors.New(wire.OptionIP + "=" + value + ": " + err.Error() +
+				"; want dhcp or ADDRESS/BITS[,GATEWAY[,DNS]...], such as 10.0.2.15/24,10.0.2.2,10.0.2.3, after eth1: for a second card")
+		}
+		all[nic] = s
+	}
+	return all, nil
 }
 
 func parseStatic(value string) (l dhcp.Lease, err error) {

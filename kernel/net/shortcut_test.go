@@ -16,7 +16,7 @@ import (
 // bareAck returns a frame for port 81 of n, whose checksums are right.
 func bareAck(n *network, from, to string) []byte {
 	frame := make([]byte, header.EthernetMinimumSize+header.IPv4MinimumSize+header.TCPMinimumSize)
-	header.Ethernet(frame).Encode(&header.EthernetFields{DstAddr: n.link.Load().LinkAddress(), Type: header.IPv4ProtocolNumber})
+	header.Ethernet(frame).Encode(&header.EthernetFields{DstAddr: n.all()[0].link.LinkAddress(), Type: header.IPv4ProtocolNumber})
 	ip := header.IPv4(frame[header.EthernetMinimumSize:])
 	ip.Encode(&header.IPv4Fields{
 		TotalLength: uint16(len(ip)), TTL: 1, Protocol: unix.IPPROTO_TCP,

@@ -21,6 +21,9 @@ import (
 type fakeCard struct {
 	in, out chan []byte
 	next    []byte // taken by Wait
+	moved   atomic.Bool
+	// carry, if it is set, takes each frame in place of the wire.
+	carry atomic.Pointer[func(frame []byte)]
 	// lose, if it is set, sees each frame and says whether the wire loses it.
 	lose atomic.Pointer[func(frame []byte) bool]
 }
@@ -31,6 +34,7 @@ func newWire(ring int) (a, b *fakeCard) {
 }
 
 func (*fakeCard) LinkUp() bool    { return true }
+func (c *fakeCard) Moved() bool   { return c.moved.Swap(false) }
 func (*fakeCard) Flush()          {}
 func (c *fakeCard) Sending() bool { return len(c.out) > 0 }
 
@@ -55,7 +59,9 @@ func (c *fakeCard) Send(ctx context.Context, _ virtio.NetHeader, parts [][]byte)
 		return ctx.Err()
 	}
 	frame := bytes.Join(parts, nil)
-	if lose := c.lose.Load(); lose == nil || !(*lose)(frame) {
+	if carry := c.carry.Load(); carry != nil {
+		(*carry)(frame)
+	} else if lose := c.lose.Load(); lose == nil || !(*lose)(frame) {
 		c.out <- frame
 	}
 	return nil
@@ -63,12 +69,19 @@ func (c *fakeCard) Send(ctx context.Context, _ virtio.NetHeader, parts [][]byte)
 
 // start makes a network whose card has the given values of the boot option.
 func start(t testing.TB, card *fakeCard, options ...string) *network {
+	return startWith(t, 256<<20, []*fakeCard{card}, options...)
+}
+
+func startWith(t testing.TB, memory int, cards []*fakeCard, options ...string) *network {
 	s, err := parseSettings(options)
-	if err != nil {
-		t.Fatal(err)
+	check(t, err)
+	find := func() (openers []func() (*link.Card, error)) {
+		for _, card := range cards {
+			openers = append(openers, func() (*link.Card, error) { return &link.Card{Device: card, MTU: 1500, MaxMTU: 9000}, nil })
+		}
+		return openers
 	}
-	open := func() (*link.Card, error) { return &link.Card{Device: card, MTU: 1500}, nil }
-	return newNetwork(machine{open, s, 256 << 20, func(string) {}})
+	return newNetwork(hardware{find, s, memory, func(string) {}})
 }
 
 // A conn is a socket in blocking mode.
@@ -77,11 +90,11 @@ type conn struct {
 	h *file.Handle
 }
 
-const patience = time.Minute
+const testTimeout = time.Minute
 
 func newConn(s socket.Socket) conn {
-	s.SetOption(sock(unix.SO_RCVTIMEO), socket.Timeval(patience))
-	s.SetOption(sock(unix.SO_SNDTIMEO), socket.Timeval(patience))
+	s.SetOption(sock(unix.SO_RCVTIMEO), socket.Timeval(testTimeout))
+	s.SetOption(sock(unix.SO_SNDTIMEO), socket.Timeval(testTimeout))
 	return conn{s, file.NewHandle(s, unix.O_RDWR)}
 }
 
@@ -118,13 +131,13 @@ func listen(t testing.TB, n *network, at string) conn {
 func connect(t testing.TB, n *network, to string, l conn) (client, server conn) {
 	t.Helper()
 	client = open(t, n, address(to).Family, unix.SOCK_STREAM)
-	check(t, client.h.Await(file.Writable, patience, func() error {
+	check(t, client.h.Await(file.Writable, testTimeout, func() error {
 		if err := client.Connect(address(to)); err != unix.EINPROGRESS && err != unix.EALREADY {
 			return err
 		}
 		return unix.EAGAIN
 	}))
-	check(t, l.h.Await(file.Readable, patience, func() error {
+	check(t, l.h.Await(file.Readable, testTimeout, func() error {
 		s, _, err := l.Accept()
 		if err == nil {
 			server = newConn(s)

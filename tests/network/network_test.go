@@ -17,7 +17,6 @@ import (
 
 	"github.com/yolk-go/yolk/qemu"
 	"github.com/yolk-go/yolk/tests/harness"
-	"github.com/yolk-go/yolk/tests/network/pattern"
 )
 
 const guestDir = "tests/guest/net"
@@ -62,14 +61,12 @@ func (c *client) get(t *testing.T, path string) string {
 
 func (c *client) download(t *testing.T, size int) {
 	t.Helper()
-	check(t, pattern.Check(c.do(t, "GET", fmt.Sprint("/data/", size), nil), size))
+	check(t, c.transfer("GET", size))
 }
 
 func (c *client) upload(t *testing.T, size int) {
 	t.Helper()
-	r, w := io.Pipe()
-	go func() { w.CloseWithError(pattern.Write(w, size)) }()
-	c.do(t, "PUT", fmt.Sprint("/data/", size), r).Close()
+	check(t, c.transfer("PUT", size))
 }
 
 func echo(c net.Conn, text string) error {

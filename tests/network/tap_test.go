@@ -20,34 +20,7 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 )
 
-// imageVariable tells a copy of the test that it is in its own network
-// namespace, and what to boot there.
-const imageVariable = "YOLK_TAP_IMAGE"
-
-func TestTap(t *testing.T) {
-	if image := os.Getenv(imageVariable); image != "" {
-		testTap(t, image)
-		return
-	}
-	for _, program := range []string{"ip", "dnsmasq"} {
-		if _, err := exec.LookPath(program); err != nil {
-			t.Skip("needs Debian's iproute2 and dnsmasq-base:", err)
-		}
-	}
-	isolated := &unix.SysProcAttr{Cloneflags: unix.CLONE_NEWNET, Pdeathsig: unix.SIGKILL}
-	probe := exec.Command("ip", "tuntap", "add", "tap0", "mode", "tap")
-	probe.SysProcAttr = isolated
-	if out, err := probe.CombinedOutput(); err != nil {
-		t.Skipf("needs the privilege to make a network namespace and a tap: %v %s", err, out)
-	}
-	harness.EachArch(t, func(t *testing.T, arch string) {
-		inside := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^TestTap$")
-		inside.Env, inside.SysProcAttr = append(os.Environ(), imageVariable+"="+harness.Image(t, arch, guestDir)), isolated
-		if out, err := inside.CombinedOutput(); err != nil {
-			t.Errorf("%v\n%s", err, out)
-		}
-	})
-}
+func TestTap(t *testing.T) { inNamespace(t, testTap) }
 
 func testTap(t *testing.T, image string) {
 	for _, command := range []string{

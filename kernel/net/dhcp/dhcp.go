@@ -4,10 +4,12 @@
 // the interface to own 0.0.0.0 for the while, which other sockets would then
 // pick as their source. The messages are insomniacslk/dhcp's; its client is not
 // used, because that wants Linux's packet sockets.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package dhcp
 
 import (
-	"encoding/binary"
+	"io"
 	"math/rand/v2"
 	"net"
 	"net/netip"
@@ -22,8 +24,8 @@ import (
 const (
 	firstWait = 250 * time.Millisecond
 	lastWait  = 32 * time.Second
-	// requestPatience is how long an offer is pursued.
-	requestPatience = 8 * time.Second
+	// requestWait is how long an offer is pursued.
+	requestWait = 8 * time.Second
 )
 
 // A Client leases an address for one interface.
@@ -31,14 +33,15 @@ type Client struct {
 	mac     [6]byte
 	send    func(frame []byte)
 	apply   func(Lease)
+	random  io.Reader
 	replies chan reply
 	recheck chan struct{}
 }
 
 // New returns a client that calls apply with each lease and each renewal, and
-// with the zero Lease when the address is lost.
-func New(mac [6]byte, send func(frame []byte), apply func(Lease)) *Client {
-	return &Client{mac, send, apply, make(chan reply, 8), make(chan struct{}, 1)}
+// with the zero Lease when the address is lost. It numbers its messages from random.
+func New(mac [6]byte, send func(frame []byte), apply func(Lease), random io.Reader) *Client {
+	return &Client{mac, send, apply, random, make(chan reply, 8), make(chan struct{}, 1)}
 }
 
 // Receive takes a frame for the client's port. It does not block.
@@ -69,7 +72,7 @@ func (c *Client) Run() {
 		request.UpdateOption(dhcpv4.OptRequestedIPAddress(offer.YourIPAddr))
 		request.UpdateOption(dhcpv4.OptServerIdentifier(offer.server.ip.AsSlice()))
 		asked := time.Now()
-		if ack, ok := c.exchange(request, everyone, asked.Add(requestPatience), dhcpv4.MessageTypeAck); ok && !ack.refuses() {
+		if ack, ok := c.exchange(request, everyone, asked.Add(requestWait), dhcpv4.MessageTypeAck); ok && !ack.refuses() {
 			c.keep(ack, asked)
 			c.apply(Lease{})
 			pause = 0
@@ -108,13 +111,15 @@ func (c *Client) message(kind dhcpv4.MessageType) *dhcpv4.DHCPv4 {
 		ClientHWAddr: c.mac[:],
 		ClientIPAddr: net.IPv4zero,
 	}
-	binary.BigEndian.PutUint32(m.TransactionID[:], rand.Uint32())
+	c.random.Read(m.TransactionID[:])
 	m.UpdateOption(dhcpv4.OptMessageType(kind))
 	m.UpdateOption(dhcpv4.OptGeneric(dhcpv4.OptionParameterRequestList, []byte{
 		dhcpv4.OptionSubnetMask.Code(),
 		dhcpv4.OptionClasslessStaticRoute.Code(),
 		dhcpv4.OptionRouter.Code(),
 		dhcpv4.OptionDomainNameServer.Code(),
+		dhcpv4.OptionHostName.Code(),
+		dhcpv4.OptionInterfaceMTU.Code(),
 		dhcpv4.OptionDomainName.Code(),
 		dhcpv4.OptionDNSDomainSearchList.Code(),
 	}))

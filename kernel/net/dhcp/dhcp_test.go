@@ -1,6 +1,7 @@
 package dhcp
 
 import (
+	"crypto/rand"
 	"fmt"
 	"net"
 	"net/netip"
@@ -56,7 +57,7 @@ func history(t *testing.T, d time.Duration, reply func(elapsed time.Duration) dh
 			default:
 				c.Receive(answer(m, kind))
 			}
-		}, func(l Lease) { note(l.Address.String()) })
+		}, func(l Lease) { note(l.Address.String()) }, rand.Reader)
 		ended := make(chan struct{})
 		go func() {
 			defer close(ended)
@@ -91,7 +92,7 @@ func TestLeaseOverTime(t *testing.T) {
 }
 
 func TestLeaseOptions(t *testing.T) {
-	request := New(clientMAC, nil, nil).message(dhcpv4.MessageTypeRequest)
+	request := New(clientMAC, nil, nil, rand.Reader).message(dhcpv4.MessageTypeRequest)
 	r, ok := parseReply(answer(request, dhcpv4.MessageTypeAck,
 		dhcpv4.WithDNS(net.IPv4(192, 0, 2, 53)),
 		dhcpv4.WithDomainSearchList("a.test", "b\nnameserver"),
@@ -111,7 +112,7 @@ func TestLeaseOptions(t *testing.T) {
 }
 
 func FuzzReply(f *testing.F) {
-	request := New(clientMAC, nil, nil).message(dhcpv4.MessageTypeRequest)
+	request := New(clientMAC, nil, nil, rand.Reader).message(dhcpv4.MessageTypeRequest)
 	f.Add(answer(request, dhcpv4.MessageTypeAck, dhcpv4.WithDomainSearchList("a.test")))
 	f.Fuzz(func(t *testing.T, frame []byte) {
 		r, ok := parseReply(frame)

@@ -17,6 +17,10 @@ type Lease struct {
 	Routes  []Route // besides the address's own network
 	DNS     []netip.Addr
 	Search  []string
+
+	// These are zero if the server gives none.
+	Hostname string
+	MTU      int
 }
 
 // A Route has no Gateway if the destination is on the link.
@@ -128,10 +132,26 @@ func leaseOf(m *dhcpv4.DHCPv4) (l Lease) {
 		domains = list.Labels
 	}
 	for _, domain := range domains {
-		// Anything else could add a line to resolv.conf.
-		if domain != "" && !strings.ContainsFunc(domain, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		if IsName(domain) {
 			l.Search = append(l.Search, domain)
 		}
 	}
+	if name := strings.TrimRight(m.HostName(), "\x00"); IsName(name) && len(name) <= maxHostname {
+		l.Hostname = name
+	}
+	if mtu, _ := dhcpv4.GetUint16(dhcpv4.OptionInterfaceMTU, m.Options); mtu >= leastMTU {
+		l.MTU = int(mtu)
+	}
 	return l
+}
+
+const (
+	maxHostname = 64  // what uname has room for
+	leastMTU    = 576 // what DHCP itself needs
+)
+
+// IsName reports whether a name from the network is one printable word. Anything
+// else could add a line to resolv.conf or to hosts.
+func IsName(name string) bool {
+	return name != "" && !strings.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r > '~' })
 }

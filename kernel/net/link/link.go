@@ -8,15 +8,19 @@
 // Netstack's cost is mostly per packet, so the link shows it few and large
 // ones. It cuts up outgoing TCP packets if the card cannot, and joins incoming
 // segments.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package link
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/yolk-go/yolk/drivers/virtio"
+	"github.com/yolk-go/yolk/kernel/net/budget"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
@@ -27,6 +31,7 @@ type Device interface {
 	Wait(context.Context) error
 	Receive(limit int, deliver func(virtio.NetHeader, [][]byte)) (int, error)
 	LinkUp() bool
+	Moved() bool
 	Send(context.Context, virtio.NetHeader, [][]byte) error
 	Flush()
 	Sending() bool
@@ -36,15 +41,17 @@ type Device interface {
 type Card struct {
 	Device
 	MAC                        [6]byte
-	MTU                        int
+	MTU, MaxMTU                int
 	SendChecksum, SendSegments bool
 }
 
 // A Link is netstack's view of a card.
 type Link struct {
-	card    Card
-	address tcpip.LinkAddress
-	up      atomic.Bool
+	card     Card
+	address  tcpip.LinkAddress
+	up       atomic.Bool
+	mtu      atomic.Uint32
+	counters Counters
 
 	shortcut   atomic.Pointer[shortcut]
 	transports stack.TransportDispatcher // set by Attach
@@ -66,27 +73,30 @@ type Link struct {
 	pieces  [][]byte // of one of its segments
 	headers [maxHeaders]byte
 	backlog backlog
-	kicks   kicks
+	notices notices
 }
 
 // Events are how the poller reports what is not for netstack. They must not block.
 type Events struct {
 	// DHCP gets each frame for the DHCP client's port, if it is set.
 	DHCP func(frame []byte)
-	// Up says that the link has come back.
-	Up func()
+	// Reconnected says that the link has come back, or that the machine has been
+	// migrated. Either way, the neighbours may be others.
+	Reconnected func()
 	// Failed says that the card is out of use for good.
 	Failed func(error)
 }
 
 // New returns a link, to be both endpoint and queueing discipline of an interface.
-func New(card Card) *Link {
+func New(card Card, b *budget.Budget) *Link {
 	l := &Link{card: card, address: tcpip.LinkAddress(card.MAC[:])}
 	l.up.Store(card.LinkUp())
-	l.kicks.timer = time.AfterFunc(time.Hour, l.tickKicks)
-	l.kicks.timer.Stop()
-	l.kicks.wake = make(chan struct{}, 1)
-	go l.kicker()
+	l.mtu.Store(uint32(card.MTU))
+	l.backlog.account.Open(b)
+	l.notices.timer = time.AfterFunc(time.Hour, l.notifyIfOwed)
+	l.notices.timer.Stop()
+	l.notices.wake = make(chan struct{}, 1)
+	go l.notifier()
 	return l
 }
 
@@ -100,17 +110,42 @@ func (l *Link) Start(s *stack.Stack, id tcpip.NICID, events Events) {
 // Up reports whether the card has a carrier.
 func (l *Link) Up() bool { return l.up.Load() }
 
-// The rest is stack.LinkEndpoint and stack.GSOEndpoint. A link lasts as long as
-// the machine, and nothing changes its settings.
+// Counters are a link's totals of frames. One that the card cuts up counts once.
+type Counters struct {
+	Received, Sent Traffic
+	Dropped        atomic.Uint64 // for want of room to wait for the card
+}
 
-func (l *Link) MTU() uint32                           { return uint32(l.card.MTU) }
+// Traffic is what has gone one way.
+type Traffic struct{ Frames, Bytes atomic.Uint64 }
+
+func (t *Traffic) add(frame [][]byte) {
+	size := 0
+	for _, part := range frame {
+		size += len(part)
+	}
+	t.Frames.Add(1)
+	t.Bytes.Add(uint64(size))
+}
+
+// Counters returns the link's counters.
+func (l *Link) Counters() *Counters { return &l.counters }
+
+// SetMTU sets the size of the largest packet to send. Zero is the card's own.
+func (l *Link) SetMTU(mtu uint32) {
+	l.mtu.Store(min(cmp.Or(mtu, uint32(l.card.MTU)), uint32(l.card.MaxMTU)))
+}
+
+// The rest is stack.LinkEndpoint and stack.GSOEndpoint. A link lasts as long as
+// the machine.
+
+func (l *Link) MTU() uint32                           { return l.mtu.Load() }
 func (l *Link) LinkAddress() tcpip.LinkAddress        { return l.address }
 func (*Link) MaxHeaderLength() uint16                 { return header.EthernetMinimumSize }
 func (*Link) ARPHardwareType() header.ARPHardwareType { return header.ARPHardwareEther }
 func (*Link) SupportedGSO() stack.SupportedGSO        { return stack.HostGSOSupported }
 func (*Link) GSOMaxSize() uint32                      { return 62 << 10 }
 func (*Link) IsAttached() bool                        { return true }
-func (*Link) SetMTU(uint32)                           {}
 func (*Link) SetLinkAddress(tcpip.LinkAddress)        {}
 func (*Link) SetOnCloseAction(func())                 {}
 func (*Link) Close()                                  {}

@@ -8,8 +8,8 @@ import (
 
 // AddLoopback gives the stack a loopback interface. Its queueing discipline
 // turns packets round at once: netstack's own allocates for each.
-func AddLoopback(s *stack.Stack, id tcpip.NICID, name string) tcpip.Error {
-	q := new(turnRound)
+func AddLoopback(s *stack.Stack, id tcpip.NICID, name string, traffic *Traffic) tcpip.Error {
+	q := &turnRound{traffic: traffic}
 	if err := s.CreateNICWithOptions(id, loopback.New(), stack.NICOptions{Name: name, QDisc: q, Disabled: true}); err != nil {
 		return err
 	}
@@ -17,11 +17,16 @@ func AddLoopback(s *stack.Stack, id tcpip.NICID, name string) tcpip.Error {
 	return s.EnableNIC(id)
 }
 
-type turnRound struct{ protocols }
+type turnRound struct {
+	protocols
+	traffic *Traffic
+}
 
 func (*turnRound) Close() {}
 
 func (q *turnRound) WritePacket(out *stack.PacketBuffer) tcpip.Error {
+	q.traffic.Frames.Add(1)
+	q.traffic.Bytes.Add(uint64(out.Size()))
 	q.deliver(out.NetworkProtocolNumber, out.ToBuffer(), true)
 	return nil
 }

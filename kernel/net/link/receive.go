@@ -33,10 +33,9 @@ func (l *Link) poll() {
 			l.events.Failed(err)
 			return
 		}
-		if up := l.card.LinkUp(); up != l.up.Load() {
-			if l.up.Store(up); up {
-				l.events.Up()
-			}
+		up := l.card.LinkUp()
+		if wasUp, moved := l.up.Swap(up), l.card.Moved(); up && (moved || !wasUp) {
+			l.events.Reconnected()
 		}
 	}
 }
@@ -50,6 +49,7 @@ func (l *Link) receive(h virtio.NetHeader, parts [][]byte) {
 	if multicast := frame[0]&1 != 0; !multicast && [6]byte(frame) != l.card.MAC {
 		return
 	}
+	l.counters.Received.add(parts)
 	proto, packet := header.Ethernet(frame).Type(), frame[header.EthernetMinimumSize:]
 	checked := h.Flags&(virtio.NeedsChecksum|virtio.ChecksumValid) != 0
 	if proto == header.IPv4ProtocolNumber {
@@ -128,13 +128,13 @@ type heldFrame struct {
 //
 // QEMU's user network sends a waiting connection's SYN as soon as it has seen
 // our DHCP discovery. Without an address netstack would drop it, and the next
-// comes six seconds later.
+// comes six seconds later. Without a listener it would refuse it.
 func (l *Link) Hold() { l.holding.Store(true) }
 
 func (l *Link) hold(proto tcpip.NetworkProtocolNumber, parts [][]byte, checked bool) bool {
 	l.holdMu.Lock()
 	defer l.holdMu.Unlock()
-	if !l.holding.Load() || proto != header.IPv4ProtocolNumber || [6]byte(parts[0]) != l.card.MAC || len(l.held) == maxHeld {
+	if !l.holding.Load() || proto != header.IPv4ProtocolNumber || [6]byte(parts[0]) != l.card.MAC || len(l.held) == maxHeld || len(parts) > 1 {
 		return false
 	}
 	l.held = append(l.held, heldFrame{bytes.Join(parts, nil), checked})

@@ -3,8 +3,10 @@ package link
 import (
 	"bytes"
 	"context"
+	"unsafe"
 
 	"github.com/yolk-go/yolk/drivers/virtio"
+	"github.com/yolk-go/yolk/kernel/net/budget"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
@@ -13,9 +15,10 @@ import (
 
 const (
 	maxHeaders = header.EthernetMinimumSize + header.IPv6MinimumSize + header.TCPHeaderMaximumSize
-	// maxBacklog is how many bytes may wait for room in the card's ring. It is
-	// more than a connection has in flight, as netstack is slow to mend a loss.
-	maxBacklog = 6 << 20
+	// maxBacklog is how many bytes may wait for room in the card's ring: more than
+	// a connection has in flight. It is also at most a share of the budget.
+	maxBacklog   = 6 << 20
+	backlogShare = 8
 )
 
 // WritePacket never waits. What neither the ring nor the backlog has room for
@@ -31,10 +34,11 @@ func (l *Link) WritePacket(pkt *stack.PacketBuffer) tcpip.Error {
 		size := pkt.HeaderSize()
 		f, length := tcpFrame{parts[0][:size], int(gso.L3HdrLen)}, pkt.Size()-size
 		parts[0] = parts[0][size:]
-		l.sendTCP(f, parts, length, int(gso.MSS))
+		// The connection may be older than the link's MTU.
+		l.sendTCP(f, parts, length, min(int(gso.MSS), int(l.MTU())+header.EthernetMinimumSize-size))
 		// TCP has chosen not to delay this ACK, so the peer may be waiting for it.
 		if length == 0 && f.segment().tcp.Flags() == header.TCPFlagAck {
-			l.kick()
+			l.notify()
 			return nil
 		}
 	}
@@ -152,7 +156,7 @@ func (l *Link) sendSegments(f tcpFrame, payload [][]byte, length, mss int) {
 // on what it can, and drain sees to the rest.
 type backlog struct {
 	frames   []queuedFrame
-	bytes    int
+	account  budget.Account
 	draining bool
 	waiting  bool // drain waits in the card with the first frame, and nobody else may call it
 }
@@ -161,6 +165,8 @@ type queuedFrame struct {
 	header virtio.NetHeader
 	frame  []byte
 }
+
+const queuedFrameSize = int(unsafe.Sizeof(queuedFrame{}))
 
 // never is a context that has ended, with which the card does not wait.
 var never = func() context.Context {
@@ -172,11 +178,16 @@ var never = func() context.Context {
 // transmit needs sendMu, and a flush to follow.
 func (l *Link) transmit(h virtio.NetHeader, parts [][]byte) {
 	b := &l.backlog
-	if l.advance() && l.offer(h, parts) || b.bytes >= maxBacklog {
+	if l.advance() && l.offer(h, parts) {
+		return
+	}
+	if all := b.account.Budget(); b.account.Held() >= min(maxBacklog, all.Size()/backlogShare) || len(b.frames) > 0 && all.Used() > all.Size() {
+		l.counters.Dropped.Add(1)
 		return
 	}
 	frame := bytes.Join(parts, nil)
-	b.frames, b.bytes = append(b.frames, queuedFrame{h, frame}), b.bytes+len(frame)
+	b.frames = append(b.frames, queuedFrame{h, frame})
+	b.account.Add(cap(frame) + queuedFrameSize)
 	if !b.draining {
 		b.draining = true
 		go l.drain()
@@ -185,7 +196,11 @@ func (l *Link) transmit(h virtio.NetHeader, parts [][]byte) {
 
 // offer reports false if the ring is full. The poller reports a broken card.
 func (l *Link) offer(h virtio.NetHeader, parts [][]byte) bool {
-	return l.card.Send(never, h, parts) != context.Canceled
+	if l.card.Send(never, h, parts) == context.Canceled {
+		return false
+	}
+	l.counters.Sent.add(parts)
+	return true
 }
 
 // advance moves frames from the backlog to the ring, and reports whether all went.
@@ -198,7 +213,7 @@ func (l *Link) advance() bool {
 }
 
 func (b *backlog) pop() {
-	b.bytes -= len(b.frames[0].frame)
+	b.account.Add(-cap(b.frames[0].frame) - queuedFrameSize)
 	b.frames[0], b.frames = queuedFrame{}, b.frames[1:]
 }
 
@@ -211,10 +226,11 @@ func (l *Link) drain() {
 		b.waiting = true
 		l.sendMu.Unlock()
 		l.card.Send(context.Background(), first.header, [][]byte{first.frame})
+		l.counters.Sent.add([][]byte{first.frame})
 		l.sendMu.Lock()
 		b.waiting = false
 		b.pop()
 	}
 	b.draining = false
-	l.kick()
+	l.notify()
 }

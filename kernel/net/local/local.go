@@ -10,6 +10,8 @@
 // One lock guards all sockets, since nearly every operation involves two. Open
 // files in flight are released outside it, because they may be such sockets.
 // A socket that is reachable only through its own inbox is never collected.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package local
 
 import (

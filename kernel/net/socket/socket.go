@@ -9,6 +9,8 @@
 //
 // The package is initialised before package os, so it must not import os, fmt,
 // net or log.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package socket
 
 import (

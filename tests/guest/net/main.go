@@ -18,7 +18,7 @@ import (
 
 func main() {
 	log.SetFlags(log.Lshortfile)
-	map[string]func(){"serve": serve, "fetch": fetch, "farewell": farewell, "calls": calls}[os.Args[1]]()
+	map[string]func(){"serve": serve, "fetch": fetch, "farewell": farewell, "calls": calls, "silence": silence}[os.Args[1]]()
 }
 
 func check(err error) {

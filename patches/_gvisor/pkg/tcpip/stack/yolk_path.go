@@ -4,7 +4,7 @@ package stack
 // leaves out the IP header.
 
 //yolk:replaces transportDemuxer.deliverError Route.MTU: Netstack tells only the one TCP connection of a path's MTU, and believes any value.
-//yolk:extends Stack additions: Holds the paths' MTUs.
+//yolk:extends Stack additions: Holds the paths' MTUs and the budget for memory.
 //yolk:extends NetworkPacketInfo pathInfo: Tells IP the size of a datagram's fragments.
 
 import (
@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/yolk-go/yolk/kernel/net/budget"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 )
@@ -26,6 +27,8 @@ const (
 )
 
 type additions struct {
+	budget budget.Budget
+
 	pathsMu sync.Mutex // for writers, who replace the map
 	paths   atomic.Pointer[map[tcpip.Address]path]
 }

@@ -5,6 +5,7 @@ package ipv6
 import (
 	"cmp"
 
+	"github.com/yolk-go/yolk/kernel/net/budget"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
@@ -16,3 +17,6 @@ func packetMustBeFragmented(pkt *stack.PacketBuffer, mtu uint32) bool {
 func (e *endpoint) handleFragments(r *stack.Route, mtu uint32, pkt *stack.PacketBuffer, proto tcpip.TransportProtocolNumber, send func(*stack.PacketBuffer) tcpip.Error) (int, int, tcpip.Error) {
 	return e.stockHandleFragments(r, cmp.Or(pkt.NetworkPacketInfo.PathMTU, mtu), pkt, proto, send)
 }
+
+// Budget is how the reassembly of fragments finds the stack's.
+func (p *protocol) Budget() *budget.Budget { return p.stack.Budget() }

@@ -5,7 +5,6 @@ package tcp
 // (RFC 9293, section 3.8.6.3), and whatever the connection sends next carries it.
 
 //yolk:replaces Endpoint.handleSegmentsLocked sender.sendAck: The ACK of a short segment waits for a reply to carry it.
-//yolk:extends sender ackDelay: Holds the state of a delayed ACK.
 
 import (
 	"sync"
