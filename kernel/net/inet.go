@@ -98,6 +98,9 @@ func (s *inet) NotifyEvent(events waiter.EventMask) {
 	if events&(waiter.EventIn|waiter.EventErr|waiter.EventHUp) != 0 {
 		s.empty.Store(false)
 	}
+	if events&waiter.EventIn != 0 && s.stream() {
+		events |= waiter.EventRdHUp // a FIN comes as data does, and waiters look again
+	}
 	s.Queue().Notify(file.Events(events))
 }
 
@@ -119,6 +122,11 @@ func (s *inet) Close() error {
 }
 
 func (s *inet) stream() bool { return s.Kind().Type == unix.SOCK_STREAM }
+
+// finished reports TIME-WAIT, which on Linux is the kernel's affair: the socket is closed.
+func (s *inet) finished() bool {
+	return s.stream() && tcp.EndpointState(s.ep.State()) == tcp.StateTimeWait
+}
 
 // awaitAddress waits until the card may have what it needs to use an address.
 func (s *inet) awaitAddress(a tcpip.Address) {
@@ -228,7 +236,9 @@ func (s *inet) Shutdown(read, write bool) error {
 	if write {
 		flags |= tcpip.ShutdownWrite
 	}
-	return errno(s.ep.Shutdown(flags))
+	err := s.ep.Shutdown(flags)
+	s.Queue().Notify(s.Ready())
+	return errno(err)
 }
 
 func (s *inet) LocalAddress() (socket.Address, error) {
@@ -237,6 +247,9 @@ func (s *inet) LocalAddress() (socket.Address, error) {
 }
 
 func (s *inet) RemoteAddress() (socket.Address, error) {
+	if s.finished() {
+		return socket.Address{}, unix.ENOTCONN
+	}
 	full, err := s.ep.GetRemoteAddress()
 	return s.fromFull(full), errno(err)
 }

@@ -137,6 +137,11 @@ func (s *inet) Option(o socket.Option) ([]byte, error) {
 	if get, _ := flagOption(o); get != nil {
 		return socket.Ints(socket.Bool(get(f))), nil
 	}
+	if stream, ok := s.ep.(patchedStream); ok && o == inTCP(unix.TCP_MAXSEG) {
+		if mss, _, _, _, _ := stream.Sending(); mss != 0 {
+			return socket.Ints(mss), nil
+		}
+	}
 	if n, ok := numberOption(o); ok {
 		v, err := s.ep.GetSockOptInt(n.option)
 		if v < 0 || v == 0 && n.option == tcpip.IPv4TTLOption {
@@ -202,13 +207,22 @@ func (s *inet) tcpInfo() ([]byte, error) {
 	if err := s.ep.GetSockOpt(&info); err != nil {
 		return nil, errno(err)
 	}
+	if s.finished() {
+		info.State = tcpip.EndpointState(tcp.StateClose)
+	}
+	mss, unacknowledged, sacked, lost, resent := s.ep.(patchedStream).Sending()
 	return binary.Append(nil, binary.LittleEndian, &unix.TCPInfo{
-		State:        uint8(info.State), // netstack numbers them as Linux does
-		Rto:          uint32(info.RTO.Microseconds()),
-		Rtt:          uint32(info.RTT.Microseconds()),
-		Rttvar:       uint32(info.RTTVar.Microseconds()),
-		Snd_ssthresh: info.SndSsthresh,
-		Snd_cwnd:     info.SndCwnd,
+		Snd_mss:       uint32(mss),
+		Unacked:       uint32(unacknowledged),
+		Sacked:        uint32(sacked),
+		Lost:          uint32(lost),
+		Total_retrans: uint32(resent),
+		State:         uint8(info.State), // netstack numbers them as Linux does
+		Rto:           uint32(info.RTO.Microseconds()),
+		Rtt:           uint32(info.RTT.Microseconds()),
+		Rttvar:        uint32(info.RTTVar.Microseconds()),
+		Snd_ssthresh:  info.SndSsthresh,
+		Snd_cwnd:      info.SndCwnd,
 	})
 }
 

@@ -27,7 +27,10 @@ func (n *network) patched() patchedStack { return any(n.stack).(patchedStack) }
 
 type patchedRoute interface{ LinkMTU() uint32 }
 
-type patchedStream interface{ Unacknowledged() int }
+type patchedStream interface {
+	Unacknowledged() int
+	Sending() (mss, unacknowledged, sacked, lost, resent int)
+}
 
 func optionsOf(ep tcpip.Endpoint) patchedOptions { return any(ep.SocketOptions()).(patchedOptions) }
 

@@ -21,6 +21,7 @@ func calls() {
 	defer os.RemoveAll(dir)
 	refusals()
 	options()
+	ends()
 	hints()
 	sources()
 	for _, family := range []int{unix.AF_INET, unix.AF_INET6} {

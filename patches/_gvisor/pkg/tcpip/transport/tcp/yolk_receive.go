@@ -11,6 +11,7 @@ import (
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 )
 
 // The receive buffer is sized by what is read in a round trip, or in this time if
@@ -23,6 +24,8 @@ func (r *receiver) handleRcvdSegment(s *segment) (drop bool, err tcpip.Error) {
 	e, data := r.ep, s.sackBlock()
 	holds := func(b header.SACKBlock) bool { return b.Contains(data) }
 	switch {
+	case s.logicalLen() == 0 && data.Start.InWindow(r.RcvNxt+1, seqnum.Size(e.ops.GetReceiveBufferSize())):
+		return false, nil // the ACK counts, though the window that it followed may be gone
 	case s.payloadSize() == 0:
 	case data.End.LessThanEq(r.RcvNxt), len(r.pendingRcvdSegments) > 0 && slices.ContainsFunc(e.sack.Blocks[:e.sack.NumBlocks], holds):
 		// This lets the peer undo what it took for a loss (RFC 2883).

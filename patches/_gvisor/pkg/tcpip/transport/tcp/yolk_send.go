@@ -18,6 +18,7 @@ package tcp
 //yolk:extends sender senderAdditions: Holds the state of loss detection, congestion control and delayed ACKs.
 //yolk:replaces initSender sender.sendData sender.retransmitTimerExpired: Netstack's sender stalls after an outage, and often waits for a time-out after a loss.
 //yolk:replaces sender.updateMaxPayloadSize: What was too long for the path is resent at once.
+//yolk:replaces sender.sendEmptySegment: A peer that has taken back its window ignores an ACK from beyond it.
 //yolk:relies sender.maybeSendSegment sender.splitSeg sender.sendSegment sender.sendZeroWindowProbe segment.clone: They make and send the segments of the write list.
 
 import (
@@ -158,6 +159,23 @@ func (s *sender) noteSent(bytes int, now tcpip.MonotonicTime) {
 	s.sentInRecovery += s.packets(bytes)
 }
 
+func (s *sender) sendEmptySegment(flags header.TCPFlags, seq seqnum.Value) tcpip.Error {
+	if edge := s.SndUna.Add(s.SndWnd); edge.LessThan(seq) {
+		seq = edge
+	}
+	return s.stockSendEmptySegment(flags, seq)
+}
+
+// Sending returns the segment size and counts of packets, for TCP_INFO.
+func (e *Endpoint) Sending() (mss, unacknowledged, sacked, lost, resent int) {
+	e.LockUser()
+	defer e.UnlockUser()
+	if s := e.snd; s != nil && e.EndpointState().connected() {
+		mss, unacknowledged, sacked, lost = s.MaxPayloadSize, s.packets(s.unacknowledged()), s.packets(s.sacked), s.packets(s.lost)
+	}
+	return mss, unacknowledged, sacked, lost, int(e.stats.SendErrors.Retransmits.Value())
+}
+
 // cut ends a segment that has been sent after size bytes, if it is longer.
 func (s *sender) cut(seg *segment, size int) {
 	if size < seg.payloadSize() {
@@ -238,7 +256,7 @@ func (s *sender) retransmitTimerExpired() tcpip.Error {
 // the connection and so can no longer end it.
 func (s *sender) hopeless() bool {
 	if s.ep.released.Load() && (s.timeout() == s.maxRTO || s.timeouts >= orphanRetries && s.ep.budget().Short()) {
-		s.ep.sendEmptyRaw(header.TCPFlagAck|header.TCPFlagRst, s.SndNxt, s.ep.rcv.RcvNxt, 0)
+		s.ep.sendReset()
 		return true
 	}
 	return s.unanswered >= s.maxRetries
