@@ -21,17 +21,14 @@ const (
 )
 
 func init() {
+	m := measure{name: "wire", take: overFaultyWire}
 	for _, c := range faulty.Cases {
-		title := fmt.Sprintf("%d MiB %%s, with %%s", sizeFor(c)>>20)
-		measures = append(measures, measure{
-			name: "wire-" + c.Name,
-			take: func(ctx context.Context, s system) (values, error) { return overFaultyWire(ctx, s, c) },
-			figures: []figure{
-				{c.Name + "In", fmt.Sprintf(title, "in", c.Title), "ms", gain(0.8)},
-				{c.Name + "Out", fmt.Sprintf(title, "out", c.Title), "ms", gain(0.8)},
-			},
-		})
+		title := func(direction string) string {
+			return fmt.Sprintf("%d MiB %s, with %s", sizeFor(c)>>20, direction, c.Title)
+		}
+		m.figures = append(m.figures, figure{c.Name + "In", title("in"), "ms", gain(0.8)}, figure{c.Name + "Out", title("out"), "ms", gain(0.8)})
 	}
+	measures = append(measures, m)
 }
 
 func sizeFor(c faulty.Case) int {
@@ -42,7 +39,7 @@ func sizeFor(c faulty.Case) int {
 }
 
 // overFaultyWire works in a network namespace of its own, as tapStreams does.
-func overFaultyWire(ctx context.Context, s system, c faulty.Case) (v values, err error) {
+func overFaultyWire(ctx context.Context, s system) (v values, err error) {
 	if _, err := s.files(ctx, machine{program: server, network: tapNetwork}); err != nil {
 		return nil, err
 	}
@@ -54,13 +51,13 @@ func overFaultyWire(ctx context.Context, s system, c faulty.Case) (v values, err
 			err = fmt.Errorf("%w: making a network namespace needs root: %v", errSkipped, err)
 			return
 		}
-		v, err = timeTransfers(ctx, s, c)
+		v, err = timeTransfers(ctx, s)
 	}()
 	<-done
 	return v, err
 }
 
-func timeTransfers(ctx context.Context, s system, c faulty.Case) (values, error) {
+func timeTransfers(ctx context.Context, s system) (values, error) {
 	w, err := faulty.New(tapName, "10.0.2.2/24")
 	if err != nil {
 		return nil, err
@@ -71,15 +68,17 @@ func timeTransfers(ctx context.Context, s system, c faulty.Case) (values, error)
 		return nil, err
 	}
 	defer g.stop()
-	size, v := sizeFor(c), values{}
-	c.OutageAfter = size / 4
+	v := values{}
 	for _, direction := range []string{"In", "Out"} {
 		// The first transfer has the emulator translate the code.
-		if _, err := timeTransfer(g, w, faulty.Faults{Loss: 0.002}, 1<<20, direction == "Out"); err != nil {
+		if _, err := timeTransfer(g, w, faulty.Faults{Loss: 0.002}, 2<<20, direction == "Out"); err != nil {
 			return nil, g.fail(err)
 		}
-		if v[c.Name+direction], err = timeTransfer(g, w, c.Faults, size, direction == "Out"); err != nil {
-			return nil, g.fail(err)
+		for _, c := range faulty.Cases {
+			c.OutageAfter = sizeFor(c) / 4
+			if v[c.Name+direction], err = timeTransfer(g, w, c.Faults, sizeFor(c), direction == "Out"); err != nil {
+				return nil, g.fail(fmt.Errorf("with %s: %w", c.Title, err))
+			}
 		}
 	}
 	return v, nil

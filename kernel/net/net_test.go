@@ -5,7 +5,6 @@ package net
 import (
 	"bytes"
 	"math/rand/v2"
-	"net"
 	"strings"
 	"syscall"
 	"testing"
@@ -92,22 +91,9 @@ func TestDialWaitsForDHCP(t *testing.T) {
 		t.Fatalf("connect: %v, with events %#x", err, early.Ready())
 	}
 
-	dhcpServer := open(t, b, unix.AF_INET, unix.SOCK_DGRAM)
-	check(t, dhcpServer.SetOption(sock(unix.SO_BROADCAST), socket.Ints(1)))
-	check(t, dhcpServer.SetOption(sock(unix.SO_BINDTODEVICE), []byte("eth0")))
-	check(t, dhcpServer.Bind(address("0.0.0.0:67")))
-	for _, kind := range []dhcpv4.MessageType{dhcpv4.MessageTypeOffer, dhcpv4.MessageTypeAck} {
-		buf := make([]byte, 1500)
-		n, err := dhcpServer.h.Read(buf)
-		check(t, err)
-		request, err := dhcpv4.FromBytes(buf[:n])
-		check(t, err)
-		reply, _ := dhcpv4.NewReplyFromRequest(request, dhcpv4.WithMessageType(kind),
-			dhcpv4.WithYourIP(net.IPv4(192, 0, 2, 9)), dhcpv4.WithDNS(net.IPv4(192, 0, 2, 53)),
-			dhcpv4.WithOption(dhcpv4.OptServerIdentifier(net.IPv4(192, 0, 2, 2))))
-		_, err = dhcpServer.Send(reply.ToBytes(), socket.Message{Address: address("255.255.255.255:68")})
-		check(t, err)
-	}
+	server := dhcpServer(t, b)
+	server.answer(t, dhcpv4.MessageTypeOffer, 9)
+	server.answer(t, dhcpv4.MessageTypeAck, 9)
 
 	check(t, l.h.Await(file.Readable, testTimeout, func() error {
 		_, peer, err := l.Accept()
@@ -116,9 +102,6 @@ func TestDialWaitsForDHCP(t *testing.T) {
 		}
 		return err
 	}))
-	if got := string(a.resolvConf()); got != "nameserver 192.0.2.53\n" {
-		t.Errorf("resolv.conf is %q", got)
-	}
 }
 
 func TestTimeWaitIsBounded(t *testing.T) {
@@ -159,6 +142,9 @@ func TestSettings(t *testing.T) {
 		"2001:db8::5/64,fe80::1":                    "",
 		"":                                          `"" is not an address with a prefix length`,
 		"10.0.0.5":                                  `"10.0.0.5" is not an address with a prefix length`,
+		"eth1:dhcp":                                 "",
+		"eth1:2001:db8::5/64":                       "",
+		"wlan0:dhcp":                                `"wlan0:dhcp" is not an address`,
 		"127.0.0.2/8":                               "cannot have the address",
 		"10.0.0.5/24,router":                        `"router" is not an address`,
 		"10.0.0.5/24,fe80::1":                       "another IP version",

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"time"
+	"unsafe"
 
 	"github.com/yolk-go/yolk/kernel/net/socket"
 	"golang.org/x/sys/unix"
@@ -211,7 +212,7 @@ func (s *inet) tcpInfo() ([]byte, error) {
 		info.State = tcpip.EndpointState(tcp.StateClose)
 	}
 	mss, unacknowledged, sacked, lost, resent := s.ep.(patchedStream).Sending()
-	return binary.Append(nil, binary.LittleEndian, &unix.TCPInfo{
+	linux := &unix.TCPInfo{
 		Snd_mss:       uint32(mss),
 		Unacked:       uint32(unacknowledged),
 		Sacked:        uint32(sacked),
@@ -223,7 +224,8 @@ func (s *inet) tcpInfo() ([]byte, error) {
 		Rttvar:        uint32(info.RTTVar.Microseconds()),
 		Snd_ssthresh:  info.SndSsthresh,
 		Snd_cwnd:      info.SndCwnd,
-	})
+	}
+	return unsafe.Slice((*byte)(unsafe.Pointer(linux)), unsafe.Sizeof(*linux)), nil // with C's padding
 }
 
 func (s *inet) SetOption(o socket.Option, value []byte) error {

@@ -104,24 +104,34 @@ func TestCallsAnswerAsLinux(t *testing.T) {
 	} else {
 		l.Close()
 	}
-	onLinux := exec.Command("go", "run", "./"+guestDir, "calls")
-	onLinux.Dir = harness.Root()
-	out, err := onLinux.CombinedOutput()
+	want := onLinux(t, "calls")
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		compareWithLinux(t, harness.Output(t, qemu.Config{Image: harness.Image(t, arch, guestDir), Args: []string{"calls"}, Net: "none"}), want)
+	})
+}
+
+// onLinux runs the guest's program on the host.
+func onLinux(t *testing.T, args ...string) string {
+	cmd := exec.Command("go", append([]string{"run", "./" + guestDir}, args...)...)
+	cmd.Dir = harness.Root()
+	out, err := cmd.CombinedOutput()
 	if err != nil {
 		t.Fatalf("on Linux: %v\n%s", err, out)
 	}
-	want := strings.Split(string(out), "\n")
-	harness.EachArch(t, func(t *testing.T, arch string) {
-		got := strings.Split(harness.Output(t, qemu.Config{Image: harness.Image(t, arch, guestDir), Args: []string{"calls"}, Net: "none"}), "\n")
-		if len(got) != len(want) {
-			t.Fatalf("got %d lines, want %d", len(got), len(want))
+	return string(out)
+}
+
+func compareWithLinux(t *testing.T, yolk, linux string) {
+	t.Helper()
+	got, want := strings.Split(yolk, "\n"), strings.Split(linux, "\n")
+	for i := range min(len(got), len(want)) {
+		if got[i] != want[i] {
+			t.Errorf("Yolk:  %s\nLinux: %s", got[i], want[i])
 		}
-		for i := range want {
-			if got[i] != want[i] {
-				t.Errorf("Yolk:  %s\nLinux: %s", got[i], want[i])
-			}
-		}
-	})
+	}
+	if len(got) != len(want) {
+		t.Errorf("got %d lines, want %d", len(got), len(want))
+	}
 }
 
 func TestBadStaticAddress(t *testing.T) {

@@ -10,11 +10,11 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/yolk-go/yolk/qemu"
+	"github.com/yolk-go/yolk/tests/faulty"
 	"github.com/yolk-go/yolk/tests/harness"
 	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/tcpip/checksum"
@@ -22,39 +22,62 @@ import (
 
 func TestTap(t *testing.T) { inNamespace(t, testTap) }
 
-func testTap(t *testing.T, image string) {
-	for _, command := range []string{
-		"link set lo up",
-		"tuntap add tap0 mode tap",
-		"address add 192.0.2.1/24 dev tap0",
-		"address add 2001:db8::1/64 dev tap0 nodad",
-		"address add fe80::1/64 dev tap0 nodad",
-		"link set tap0 up",
-	} {
-		if out, err := exec.Command("ip", strings.Fields(command)...).CombinedOutput(); err != nil {
-			t.Fatalf("ip %s: %v %s", command, err, out)
-		}
+// startDnsmasq returns a function that counts a word in its log.
+func startDnsmasq(t *testing.T, flags ...string) (count func(string) int) {
+	if _, err := exec.LookPath("dnsmasq"); err != nil {
+		t.Skip("needs Debian's dnsmasq-base:", err)
 	}
 	logFile := filepath.Join(t.TempDir(), "log")
-	dnsmasq := exec.CommandContext(t.Context(), "dnsmasq", "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts",
-		"--log-facility="+logFile, "--leasefile-ro", "--interface=tap0", "--no-ping",
-		"--dhcp-range=192.0.2.50,192.0.2.50,2m", "--dhcp-option=option:T1,3", "--dhcp-range=2001:db8::,ra-only",
-		"--domain=yolk.test", "--local=/yolk.test/", "--host-record=host.yolk.test,192.0.2.1")
+	dnsmasq := exec.CommandContext(t.Context(), "dnsmasq", append(flags, "--no-daemon", "--conf-file=/dev/null", "--no-resolv", "--no-hosts",
+		"--log-facility="+logFile, "--leasefile-ro", "--no-ping", "--local=/yolk.test/", "--host-record=host.yolk.test,192.0.2.1")...)
 	runtime.LockOSThread() // the signal is sent when the starting thread ends
 	dnsmasq.SysProcAttr = &unix.SysProcAttr{Pdeathsig: unix.SIGKILL}
 	check(t, dnsmasq.Start())
 	t.Cleanup(func() { dnsmasq.Wait() })
-	count := func(text string) int {
+	count = func(text string) int {
 		log, _ := os.ReadFile(logFile)
 		return bytes.Count(log, []byte(text))
 	}
-	await(t, "dnsmasq", func() bool { return count("IP range") > 0 })
+	await(t, "dnsmasq", func() bool { return count("started") > 0 })
+	return count
+}
 
-	harness.Start(t, qemu.Config{Image: image, Args: []string{"serve"}, Net: "tap:tap0", CPUs: 2})
-	await(t, "a lease", func() bool { return count("DHCPACK") > 0 })
+func testTap(t *testing.T, image string) {
+	check(t, faulty.IP(`tuntap add tap0 mode tap
+address add 192.0.2.1/24 dev tap0
+address add 2001:db8::1/64 dev tap0 nodad
+address add fe80::1/64 dev tap0 nodad
+link set tap0 mtu 1460 up
+tuntap add tap1 mode tap
+address add 198.51.100.1/24 dev tap1
+link set tap1 up
+tuntap add tap2 mode tap
+address add 203.0.113.1/24 dev tap2
+link set tap2 up`))
+	count := startDnsmasq(t, "--domain=yolk.test", "--dhcp-range=2001:db8::,ra-only",
+		"--dhcp-range=set:first,192.0.2.50,192.0.2.50,2m", "--dhcp-option=tag:first,option:T1,3",
+		"--dhcp-option=tag:first,option:mtu,1460", "--dhcp-option=tag:first,12,leased",
+		"--dhcp-range=198.51.100.50,198.51.100.50,1h")
+
+	config := qemu.Config{Image: image, Args: []string{"serve"}, Net: "tap:tap0", CPUs: 2, IP: "eth2:203.0.113.50/24"}
+	for _, n := range []string{"1", "2"} {
+		config.ExtraArgs = append(config.ExtraArgs, "-netdev", "tap,script=no,downscript=no,id=n"+n+",ifname=tap"+n,
+			"-device", "virtio-net-device,netdev=n"+n+",mac=52:54:00:00:00:0"+n)
+	}
+	g := harness.Start(t, config)
+	await(t, "a lease", func() bool { return count("DHCPACK") > 1 })
 	c := newClient("192.0.2.50:80", nil)
 	if got := c.get(t, "/lookup/host"); got != "[192.0.2.1] <nil>" {
 		t.Errorf("looking up the host gives %s", got)
+	}
+	for _, addr := range []string{"198.51.100.50:80", "203.0.113.50:80"} {
+		newClient(addr, nil).download(t, 1<<20)
+	}
+	interfaces := c.get(t, "/interfaces")
+	for _, want := range []string{`eth0 .*192.0.2.50/24 .* 1460`, `eth1 .*198.51.100.50/24 .* 1500`, `eth2 .*203.0.113.50/24 `} {
+		if !regexp.MustCompile(want).MatchString(interfaces) {
+			t.Errorf("the interfaces lack %q:\n%s", want, interfaces)
+		}
 	}
 	var ipv6 string
 	await(t, "an IPv6 address", func() bool {
@@ -78,6 +101,14 @@ func testTap(t *testing.T, image string) {
 		t.Error("the guest started again in place of renewing")
 	}
 	check(t, echo(conn, "still connected"))
+
+	// This is what QEMU does at the end of a migration. The second card's lease is
+	// not yet due for renewal.
+	acks = count("DHCPACK(tap1)")
+	_, err = g.Monitor(t.Context(), "announce_self")
+	check(t, err)
+	await(t, "a check of the lease", func() bool { return count("DHCPACK(tap1)") > acks })
+	check(t, echo(conn, "and after an announcement"))
 }
 
 func ping(t *testing.T, network, addr string, request, reply byte) {

@@ -115,13 +115,17 @@ func ends() {
 // silence connects to a peer that falls silent, and waits for each kind of time-out.
 func silence() {
 	to := must(netip.ParseAddrPort(os.Args[2]))
+	dial := func() int {
+		fd := open(unix.AF_INET, unix.SOCK_STREAM)
+		check(unix.Connect(fd, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())}))
+		return fd
+	}
 	var all [][]int
 	for _, sends := range []bool{false, true} {
 		var fds []int
 		for range questions {
-			fd := open(unix.AF_INET, unix.SOCK_STREAM)
-			check(unix.Connect(fd, &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())}))
-			must(unix.Read(fd, make([]byte, 1))) // the peer's last word
+			fd := dial()
+			must(unix.Read(dial(), make([]byte, 1))) // ends once the first is silent
 			if fds = append(fds, fd); sends {
 				check(unix.SetsockoptInt(fd, unix.SOL_TCP, unix.TCP_USER_TIMEOUT, 1000))
 				must(unix.Write(fd, []byte("anyone?")))

@@ -14,11 +14,12 @@ import (
 	"strconv"
 
 	"github.com/yolk-go/yolk/tests/network/pattern"
+	"golang.org/x/net/netutil"
 )
 
 func main() {
 	log.SetFlags(log.Lshortfile)
-	map[string]func(){"serve": serve, "fetch": fetch, "farewell": farewell, "calls": calls, "silence": silence}[os.Args[1]]()
+	map[string]func(){"serve": serve, "fetch": fetch, "farewell": farewell, "calls": calls, "silence": silence, "lookup": lookup, "parting": parting}[os.Args[1]]()
 }
 
 func check(err error) {
@@ -36,7 +37,8 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-// serve answers HTTP on port 80, and echoes TCP and UDP on port 7.
+// serve answers HTTP on port 80, and on port 81 for a hundred clients at a time. It
+// echoes TCP and UDP on port 7, and never reads the datagrams for port 9.
 func serve() {
 	size := func(r *http.Request) int { return must(strconv.Atoi(r.PathValue("size"))) }
 	http.HandleFunc("GET /data/{size}", func(w http.ResponseWriter, r *http.Request) {
@@ -50,12 +52,15 @@ func serve() {
 	})
 	http.HandleFunc("GET /interfaces", func(w http.ResponseWriter, _ *http.Request) {
 		for _, i := range must(net.Interfaces()) {
-			fmt.Fprintln(w, i.Name, i.Flags, must(i.Addrs()))
+			fmt.Fprintln(w, i.Name, i.Flags, must(i.Addrs()), i.MTU)
 		}
 	})
 	http.HandleFunc("GET /lookup/{name}", func(w http.ResponseWriter, r *http.Request) {
 		addrs, err := net.LookupHost(r.PathValue("name"))
 		fmt.Fprint(w, addrs, err)
+	})
+	http.HandleFunc("GET /file/{path...}", func(w http.ResponseWriter, r *http.Request) {
+		w.Write(must(os.ReadFile("/" + r.PathValue("path"))))
 	})
 	http.HandleFunc("GET /heap", func(w http.ResponseWriter, _ *http.Request) {
 		var m runtime.MemStats
@@ -67,6 +72,8 @@ func serve() {
 	web := must(net.Listen("tcp", ":80"))
 	go echoTCP(must(net.Listen("tcp", ":7")))
 	go echoUDP(must(net.ListenPacket("udp", ":7")))
+	go http.Serve(netutil.LimitListener(must(net.Listen("tcp", ":81")), 100), nil)
+	defer must(net.ListenPacket("udp", ":9")).Close()
 	fmt.Println("ready")
 	check(http.Serve(web, nil))
 }
@@ -92,6 +99,17 @@ func echoUDP(c net.PacketConn) {
 // fetch prints the page at a URL.
 func fetch() {
 	must(io.Copy(os.Stdout, must(http.Get(os.Args[2])).Body))
+}
+
+// lookup prints what a name stands for, as its first act.
+func lookup() { fmt.Println(net.LookupHost(os.Args[2])) }
+
+// parting sends ten datagrams and ends at once.
+func parting() {
+	c := must(net.Dial("udp", os.Args[2]))
+	for i := range 10 {
+		must(c.Write([]byte{byte(i)}))
+	}
 }
 
 // farewell writes to an address and ends at once, without closing.

@@ -111,9 +111,14 @@ func (e *Endpoint) chargeSending() {
 	cost := 0
 	if first := e.snd.writeList.Front(); first != nil {
 		cost = budget.Overhead*e.sndQueueInfo.SndBufUsed + len(e.snd.writeList.set)*SegOverheadSize
-		// The last byte of a buffer keeps all of it.
-		if views, _ := first.pkt.AsViewList(); !views.Empty() {
-			cost = max(cost, views.Front().Capacity())
+		// The last byte of a buffer keeps all of it. One that has to wait is copied.
+		views, _ := first.pkt.AsViewList()
+		if kept := views.Front(); kept != nil && kept.Capacity() > cost && e.snd.SndWnd == 0 {
+			rest := first.pkt.Data().AsRange().ToView()
+			first.TrimFront(seqnum.Size(rest.Size()))
+			first.pkt.Data().AppendView(rest)
+		} else if kept != nil {
+			cost = max(cost, kept.Capacity())
 		}
 	}
 	e.account.Add(cost - e.sendCost)

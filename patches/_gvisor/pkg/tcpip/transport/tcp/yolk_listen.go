@@ -4,7 +4,7 @@ package tcp
 // finds no room is dropped, and so the peer tries again later.
 
 //yolk:extends acceptQueue admission: Lets the backlog see the budget.
-//yolk:replaces acceptQueue.isFull: The backlog shrinks as the budget is spent.
+//yolk:replaces acceptQueue.isFull: The backlog is full when the budget is.
 //yolk:replaces listenContext.createConnectingEndpoint Endpoint.Accept: A connection is charged until it is accepted.
 //yolk:replaces Endpoint.handleListenSegment handshake.retransmitHandlerLocked: Netstack keeps a whole backlog of half-open connections for two minutes, before it turns to SYN cookies.
 
@@ -29,8 +29,14 @@ const (
 
 type admission struct{ budget *budget.Budget }
 
-func (q *acceptQueue) isFull() bool {
-	return q.stockIsFull() || q.budget.Full() || q.budget.Short() && q.endpoints.Len() >= shortBacklog
+func (q *acceptQueue) isFull() bool { return q.stockIsFull() || q.budget.Full() }
+
+// turnsAway is asked only for a SYN. A peer that has had an answer takes itself
+// to be connected, and would be reset if its handshake were not finished.
+func (e *Endpoint) turnsAway() bool {
+	e.acceptMu.Lock()
+	defer e.acceptMu.Unlock()
+	return e.budget().Short() && e.acceptQueue.endpoints.Len() >= shortBacklog
 }
 
 func (l *listenContext) createConnectingEndpoint(s *segment, options header.TCPSynOptions, q *waiter.Queue) (*Endpoint, tcpip.Error) {
@@ -65,6 +71,10 @@ func (e *Endpoint) halfOpen() (count, most int) {
 // share. If two race, one SYN gets the other's answer, and either answer works.
 func (e *Endpoint) handleListenSegment(ctx *listenContext, s *segment) tcpip.Error {
 	if s.flags.Contains(header.TCPFlagSyn) {
+		if e.turnsAway() {
+			e.stack.Stats().TCP.ListenOverflowSynDrop.Increment()
+			return nil
+		}
 		count, most := e.halfOpen()
 		cookies := tcpip.TCPAlwaysUseSynCookies(count >= most)
 		e.protocol.SetOption(&cookies)
