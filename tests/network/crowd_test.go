@@ -97,11 +97,11 @@ func testCrowd(t *testing.T, image string, memory int64, scale int) {
 	limited.Transport.(*http.Transport).DisableKeepAlives = true
 	for range 550 * scale {
 		waiting.Go(func() {
-			// One that the guest keeps waiting for too long may be refused.
-			if err := limited.transfer("PUT", 60<<10); err != nil && !errors.As(err, new(*net.OpError)) {
-				t.Error("from the backlog:", err)
-			} else if err == nil {
+			switch err := limited.transfer("PUT", 60<<10); {
+			case err == nil:
 				served.Add(1)
+			case scale == 1 || !errors.As(err, new(*net.OpError)): // so many may wait longer than Linux tries
+				t.Error("from the backlog:", err)
 			}
 		})
 	}
@@ -119,9 +119,6 @@ func testCrowd(t *testing.T, image string, memory int64, scale int) {
 	}
 	waiting.Wait()
 	t.Logf("%d of %d from the backlog were served", served.Load(), 550*scale)
-	if scale == 1 && served.Load() != 550 {
-		t.Fail()
-	}
 	await(t, "the memory to come back", func() bool { return good.held(t) < int(memory/16) })
 	serves("afterwards")
 	good.download(t, 8<<20)

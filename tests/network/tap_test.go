@@ -49,17 +49,18 @@ address add 2001:db8::1/64 dev tap0 nodad
 address add fe80::1/64 dev tap0 nodad
 link set tap0 mtu 1460 up
 tuntap add tap1 mode tap
-address add 198.51.100.1/24 dev tap1
+address add 203.0.113.1/24 dev tap1
 link set tap1 up
 tuntap add tap2 mode tap
-address add 203.0.113.1/24 dev tap2
+address add 198.51.100.1/24 dev tap2
 link set tap2 up`))
 	count := startDnsmasq(t, "--domain=yolk.test", "--dhcp-range=2001:db8::,ra-only",
 		"--dhcp-range=set:first,192.0.2.50,192.0.2.50,2m", "--dhcp-option=tag:first,option:T1,3",
 		"--dhcp-option=tag:first,option:mtu,1460", "--dhcp-option=tag:first,12,leased",
 		"--dhcp-range=198.51.100.50,198.51.100.50,1h")
 
-	config := qemu.Config{Image: image, Args: []string{"serve"}, Net: "tap:tap0", CPUs: 2, IP: "eth2:203.0.113.50/24"}
+	// QEMU lists the cards in reverse on arm64.
+	config := qemu.Config{Image: image, Args: []string{"serve"}, Net: "tap:tap0", CPUs: 2, IP: "eth1:203.0.113.50/24"}
 	for _, n := range []string{"1", "2"} {
 		config.ExtraArgs = append(config.ExtraArgs, "-netdev", "tap,script=no,downscript=no,id=n"+n+",ifname=tap"+n,
 			"-device", "virtio-net-device,netdev=n"+n+",mac=52:54:00:00:00:0"+n)
@@ -74,7 +75,7 @@ link set tap2 up`))
 		newClient(addr, nil).download(t, 1<<20)
 	}
 	interfaces := c.get(t, "/interfaces")
-	for _, want := range []string{`eth0 .*192.0.2.50/24 .* 1460`, `eth1 .*198.51.100.50/24 .* 1500`, `eth2 .*203.0.113.50/24 `} {
+	for _, want := range []string{`eth[02] .*192.0.2.50/24 .* 1460`, `eth[02] .*198.51.100.50/24 .* 1500`, `eth1 .*203.0.113.50/24 `} {
 		if !regexp.MustCompile(want).MatchString(interfaces) {
 			t.Errorf("the interfaces lack %q:\n%s", want, interfaces)
 		}
@@ -102,12 +103,12 @@ link set tap2 up`))
 	}
 	check(t, echo(conn, "still connected"))
 
-	// This is what QEMU does at the end of a migration. The second card's lease is
+	// This is what QEMU does at the end of a migration. The last card's lease is
 	// not yet due for renewal.
-	acks = count("DHCPACK(tap1)")
+	acks = count("DHCPACK(tap2)")
 	_, err = g.Monitor(t.Context(), "announce_self")
 	check(t, err)
-	await(t, "a check of the lease", func() bool { return count("DHCPACK(tap1)") > acks })
+	await(t, "a check of the lease", func() bool { return count("DHCPACK(tap2)") > acks })
 	check(t, echo(conn, "and after an announcement"))
 }
 

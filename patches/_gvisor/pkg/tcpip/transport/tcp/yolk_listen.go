@@ -7,13 +7,17 @@ package tcp
 //yolk:replaces acceptQueue.isFull: The backlog is full when the budget is.
 //yolk:replaces listenContext.createConnectingEndpoint Endpoint.Accept: A connection is charged until it is accepted.
 //yolk:replaces Endpoint.handleListenSegment handshake.retransmitHandlerLocked: Netstack keeps a whole backlog of half-open connections for two minutes, before it turns to SYN cookies.
+//yolk:replaces replyWithReset: A peer with a cookie is not reset because its first segments were lost.
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/yolk-go/yolk/kernel/net/budget"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
 	"gvisor.dev/gvisor/pkg/waiter"
 )
 
@@ -25,9 +29,13 @@ const (
 	halfOpenShare = 8
 	// In a flood, a half-open connection is dropped at this age.
 	floodedAge = 3 * time.Second
+	cookieLife = 2 * time.Minute
 )
 
-type admission struct{ budget *budget.Budget }
+type admission struct {
+	budget       *budget.Budget
+	cookiesUntil atomic.Int64 // a cookie that was sent may come back until this second
+}
 
 func (q *acceptQueue) isFull() bool { return q.stockIsFull() || q.budget.Full() }
 
@@ -77,9 +85,23 @@ func (e *Endpoint) handleListenSegment(ctx *listenContext, s *segment) tcpip.Err
 		}
 		count, most := e.halfOpen()
 		cookies := tcpip.TCPAlwaysUseSynCookies(count >= most)
-		e.protocol.SetOption(&cookies)
+		if e.protocol.SetOption(&cookies); cookies {
+			// The peer's first data waits in the listener's queue, so it is offered little.
+			defer func(window seqnum.Size) { ctx.rcvWnd = window }(ctx.rcvWnd)
+			ctx.rcvWnd = min(ctx.rcvWnd, leastReceiveBuffer/2)
+			e.acceptQueue.cookiesUntil.Store(e.stack.Clock().Now().Add(cookieLife).Unix())
+		}
 	}
 	return e.stockHandleListenSegment(ctx, s)
+}
+
+// replyWithReset ignores data that may follow a lost segment with a cookie. Only a
+// connection's first segment bears one, and the peer will send that again.
+func replyWithReset(st *stack.Stack, s *segment, tos, ttl uint8, hopLimit int16) tcpip.Error {
+	if s.ep != nil && s.payloadSize() > 0 && st.Clock().Now().Unix() < s.ep.acceptQueue.cookiesUntil.Load() {
+		return nil
+	}
+	return stockReplyWithReset(st, s, tos, ttl, hopLimit)
 }
 
 func (h *handshake) retransmitHandlerLocked() tcpip.Error {
