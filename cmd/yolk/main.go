@@ -45,6 +45,7 @@ var verbs = map[string]func(args []string) error{
 	"version":   version,
 	"help":      help,
 	runTestVerb: runTest,
+	relayVerb:   relayDelve,
 }
 
 func main() {

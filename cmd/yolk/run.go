@@ -9,13 +9,10 @@ import (
 	"path/filepath"
 	"regexp"
 	"runtime"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
 
-	"github.com/yolk-go/yolk/internal/goroot"
-	"github.com/yolk-go/yolk/internal/imagefile"
 	"github.com/yolk-go/yolk/qemu"
 )
 
@@ -111,7 +108,7 @@ func boot(m qemu.Config, timeout time.Duration, scratch string) error {
 	}
 	if m.GDBPort == 0 {
 		os.RemoveAll(scratch)
-	} else if err := printDebuggerCommand(m, scratch); err != nil {
+	} else if err := printDebuggerCommands(m, scratch); err != nil {
 		stop(err)
 	}
 
@@ -160,23 +157,6 @@ func linuxSignal(s os.Signal) os.Signal {
 		}
 	}
 	return s
-}
-
-// printDebuggerCommand says how to attach gdb to the waiting machine.
-func printDebuggerCommand(m qemu.Config, scratch string) error {
-	symbols := filepath.Join(scratch, "symbols")
-	if err := imagefile.ExtractELF(m.Image, symbols); err != nil {
-		return err
-	}
-	// Without past-main, gdb would cut every backtrace at main.main.
-	gdb := []string{"gdb-multiarch", symbols, "-ex", "set backtrace past-main on", "-ex", fmt.Sprint("target remote 127.0.0.1:", m.GDBPort)}
-	// The image names the kernel's files as if they were in the user's GOROOT.
-	arch, _ := imagefile.Arch(m.Image)
-	if root, err := goroot.Open(context.Background(), "", arch); err == nil {
-		gdb = slices.Insert(gdb, 2, "-ex", fmt.Sprintf(`set substitute-path "%s" "%s"`, root.Stock, root.Dir))
-	}
-	fmt.Fprintf(os.Stderr, "yolk: waiting for a debugger: %s\n", shellJoin(gdb))
-	return nil
 }
 
 var shellSafe = regexp.MustCompile(`^[\w@%+=:,./-]+$`)

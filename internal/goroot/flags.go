@@ -16,13 +16,14 @@ func Flags(everywhere string) (flags []string) {
 		}
 	}
 	set := func(below string, own ...string) {
-		flags = append(flags, "-gcflags=vendor/"+below+"/...="+strings.Join(append(own, kept...), " "))
+		flags = append(flags, "-gcflags="+below+"/...="+strings.Join(append(own, kept...), " "))
 	}
-	set("github.com")
+	set("runtime/mlfq") // the compiler does not know it for a part of the runtime
+	set("vendor/github.com")
 	// Debugging data for these would be a megabyte in each image, and a good part
 	// of each link.
 	for _, large := range []string{"gvisor.dev", "github.com/u-root", "github.com/insomniacslk", "golang.org/x/sys/unix"} {
-		set(large, "-dwarf=false")
+		set("vendor/"+large, "-dwarf=false")
 	}
 	return flags
 }

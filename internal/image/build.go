@@ -110,6 +110,9 @@ func Prepare(ctx context.Context, c Config, forTest bool) (_ *Toolchain, err err
 		}
 	}
 	imports.hasFiles, imports.race = len(c.Archive) > 0, asked.race
+	if asked.coverPackages != "" {
+		t.flags = append(t.flags, "-coverpkg="+imports.coverable(asked.coverPackages, t.Root.Imports["kernel"]))
+	}
 
 	// The import goes in a package that the program has and the kernel has not.
 	importer, name, constraint := filepath.Join(mainDir, importerFile), "main", ""

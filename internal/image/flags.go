@@ -14,7 +14,8 @@ import (
 // to some of them, which a second flag of the same name would replace.
 type userFlags struct {
 	gcflags, ldflags         []string // each is [PATTERN=]FLAGS
-	tags, overlay, coverMode string
+	tags, overlay            string
+	coverMode, coverPackages string
 	race, cover              bool
 	others                   []string // from the command line; go reads GOFLAGS itself
 }
@@ -52,7 +53,8 @@ func readFlags(goFlags string, commandLine []string) (u userFlags, err error) {
 			u.race = isOn(value)
 		case "covermode":
 			u.coverMode = value
-			fallthrough
+		case "coverpkg":
+			u.coverPackages = value
 		default:
 			if i >= len(fromEnv) {
 				u.others = append(u.others, flag)
@@ -74,8 +76,11 @@ func (u userFlags) forGo(linkFlags string) []string {
 		tags, compileFlags, linkFlags = "race,"+tags, "-race", "-race "+linkFlags
 		flags = append(flags, "-gcflags=all="+compileFlags)
 		if u.cover {
-			flags = append(flags, "-covermode=atomic")
+			u.coverMode = "atomic"
 		}
+	}
+	if u.coverMode != "" {
+		flags = append(flags, "-covermode="+u.coverMode)
 	}
 	everywhere := ""
 	for _, value := range u.gcflags {

@@ -61,3 +61,15 @@ func TestStageHasWhatTestsImport(t *testing.T) {
 		t.Errorf("got %q; want %q", got, want)
 	}
 }
+
+func TestCoverageLeavesOutTheKernel(t *testing.T) {
+	p := program{all: map[string]bool{"app": true, "app.test": true}, standard: map[string]bool{}}
+	for _, path := range []string{"math/bits", "net/http", "runtime/coverage", "testing/internal/testdeps"} {
+		p.all[path], p.standard[path] = true, true
+	}
+	for patterns, want := range map[string]string{"all": "app,net/http", "./...,std": "./...,net/http", "fmt": "fmt"} {
+		if got := p.coverable(patterns, []string{"math/bits"}); got != want {
+			t.Errorf("%s gives %s; want %s", patterns, got, want)
+		}
+	}
+}

@@ -29,6 +29,7 @@ var optional = []struct {
 // A program is what decides which parts its image has.
 type program struct {
 	all      map[string]bool // the packages that it links
+	standard map[string]bool // those of them that are in the standard library
 	direct   map[string]bool // those that it imports other than through the standard library
 	hasFiles bool            // built in
 	race     bool

@@ -56,10 +56,10 @@ func (t *Toolchain) imports(ctx context.Context, forTest bool) (imports program,
 	if err != nil {
 		return imports, "", err
 	}
-	imports = program{all: map[string]bool{}, direct: map[string]bool{}, underTest: map[string][]string{}}
+	imports = program{all: map[string]bool{}, standard: map[string]bool{}, direct: map[string]bool{}, underTest: map[string][]string{}}
 	for _, p := range packages {
 		path, _, _ := strings.Cut(p.ImportPath, " ") // a test's variant of a package is "path [test]"
-		imports.all[path] = true
+		imports.all[path], imports.standard[path] = true, p.Standard
 		if p.ImportPath == path+" ["+path+".test]" {
 			imports.underTest[path] = p.Deps
 		}

@@ -121,6 +121,8 @@ func parseDirectives(file string, data []byte) (list []Directive, err error) {
 			return nil, fmt.Errorf("%s: yolk:%s names nothing", file, d.Verb)
 		case d.Verb == "extends" && len(d.Names) != 2:
 			return nil, fmt.Errorf("%s: yolk:extends takes a stock struct and one of ours", file)
+		case d.Why == "":
+			return nil, fmt.Errorf("%s: yolk:%s %s gives no reason after a colon", file, d.Verb, d.Names[0])
 		}
 		list = append(list, d)
 	}

@@ -66,8 +66,20 @@ func stockTree() fstest.MapFS {
 	})
 }
 
+// patchOf gives a reason to each directive that has no colon.
 func patchOf(lines string) fstest.MapFS {
-	return tree(map[string]string{Go.Dir + "/p/yolk.go": "package p\n\n" + lines + "\n"})
+	return tree(map[string]string{Go.Dir + "/p/yolk.go": patchSource(lines)})
+}
+
+func patchSource(lines string) string {
+	source := "package p\n\n"
+	for line := range strings.SplitSeq(lines, "\n") {
+		if strings.HasPrefix(line, "//yolk:") && !strings.Contains(line, ": ") {
+			line += ": why"
+		}
+		source += line + "\n"
+	}
+	return source
 }
 
 func TestEdits(t *testing.T) {
@@ -102,7 +114,7 @@ func TestEdits(t *testing.T) {
 			t.Errorf("%s: %v", lines, err)
 			continue
 		}
-		want["p/yolk.go"] = "package p\n\n" + lines + "\n"
+		want["p/yolk.go"] = patchSource(lines)
 		if got := sortedKeys(r.Files); !slices.Equal(got, sortedKeys(want)) {
 			t.Errorf("%s changes %q", lines, got)
 		}
@@ -127,6 +139,7 @@ func TestBadDirectives(t *testing.T) {
 		"//yolk:drops b_gen.go":          "b_gen.go matches nothing",
 		"//yolk:drops **/*_auto.go":      "**/*_auto.go matches nothing",
 		"//yolk:replace open":            "patches/_go/p/yolk.go: unknown directive yolk:replace",
+		"//yolk:replaces open: ":         "open gives no reason",
 		"//yolk:drops":                   "names nothing",
 		"//yolk:extends box":             "a stock struct and one of ours",
 	} {

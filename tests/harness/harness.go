@@ -13,6 +13,8 @@
 //
 // Setting YOLK_ARCH confines the tests to one architecture. Guests are emulated,
 // so that results do not depend on the host, unless YOLK_ACCEL says otherwise.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package harness
 
 import (

@@ -10,11 +10,11 @@ import (
 // those that come after it. One that is not listed stands with the directory above it.
 var layers = strings.Fields(`
 	kernel
-	kernel/syscalls
+	kernel/proc kernel/syscalls
 	kernel/net kernel/console kernel/entropy kernel/date
-	kernel/fs kernel/file kernel/atexit
+	kernel/fs kernel/file
 	kernel/devices drivers/virtio drivers/pci
-	kernel/boot kernel/port kernel/power kernel/uart kernel/platform
+	kernel/boot kernel/port kernel/atexit kernel/power kernel/uart kernel/platform
 	kernel/threads kernel/mm kernel/trap kernel/clock kernel/cpu
 	chans internal/ext4 internal/wire`)
 

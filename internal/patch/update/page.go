@@ -25,9 +25,6 @@ An image is built from your own Go toolchain and from the modules in Yolk's go.m
 | cuts, drops | The declaration or the file is left out |
 `
 
-// unexplained stands on the page where a directive gives no reason.
-const unexplained = "(no reason given)"
-
 // A page has a row for each name in a directive.
 type page []row
 
@@ -39,7 +36,7 @@ type row struct {
 func (p *page) add(f patch.Folder, directives []patch.Directive) {
 	for _, d := range directives {
 		for _, name := range d.Stock() {
-			if r := (row{f, d.File, d.Verb, name, cmp.Or(d.Why, unexplained)}); !slices.Contains(*p, r) {
+			if r := (row{f, d.File, d.Verb, name, d.Why}); !slices.Contains(*p, r) {
 				*p = append(*p, r)
 			}
 		}
