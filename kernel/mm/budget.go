@@ -1,12 +1,22 @@
 package mm
 
-import "github.com/yolk-go/yolk/kernel/trap"
+import (
+	"sync/atomic"
+
+	"github.com/yolk-go/yolk/kernel/trap"
+)
 
 // The end of RAM is a reserve for what neither the collector nor the page cache
 // counts: page tables, threads, DMA memory, and the collector's own overshoot.
 // The cache fills whatever else is free, and shrinks as soon as that is wanted.
 // Single frames are taken from the bottom, so the reserve also stays contiguous.
 var usable, reserve uintptr
+
+// Droppable is how many frames the page cache could give up. The cache counts them.
+var Droppable atomic.Int64
+
+// leastLeft is the fewest bytes that have been free or droppable. lock guards it.
+var leastLeft uintptr
 
 // Shrink has the page cache give up some frames, and reports whether it could.
 // The cache sets it. It runs in interrupt context.
@@ -16,7 +26,7 @@ var Shrink func() bool
 func SetReserve() uintptr {
 	_, free := Usage()
 	reserve = roundUp(min(free/16+4<<20, free/2))
-	usable = free - reserve
+	usable, leastLeft = free-reserve, free
 	return usable
 }
 
@@ -36,6 +46,18 @@ func Spare() int64 {
 	return int64(free) - int64(reserve)
 }
 
+// InUse returns how many bytes are neither free nor droppable, and the most that
+// have been.
+func InUse() (now, peak int64) {
+	trap.Call(func() {
+		now = int64(ramSize-freeBytes()) - Droppable.Load()*PageSize
+		lock.Lock()
+		peak = max(now, int64(ramSize-leastLeft))
+		lock.Unlock()
+	})
+	return now, peak
+}
+
 // Mapped returns how many bytes the program's mappings hold outside any file.
 func Mapped() int64 { return memory.mapped.Load() * PageSize }
 
@@ -49,11 +71,13 @@ func Tight(size uintptr) bool { return freeBytes() < reserve+size }
 // Critical reports whether half of the reserve is gone. It runs in interrupt context.
 func Critical() bool { return freeBytes() < reserve/2 }
 
+// freeBytes is asked before frames are taken, and so also follows the peak.
 func freeBytes() uintptr {
 	lock.Lock()
-	frames := memory.frames.free
+	free := memory.frames.free * PageSize
+	leastLeft = min(leastLeft, free+uintptr(Droppable.Load())*PageSize)
 	lock.Unlock()
-	return frames * PageSize
+	return free
 }
 
 // makeRoom shrinks the cache before size bytes are taken. A fault in the kernel

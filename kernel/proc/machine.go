@@ -89,7 +89,7 @@ func groupMemory(t *text) {
 func groupMemoryStat(t *text) {
 	m := syscalls.ReadMemory()
 	t.printf("anon %d\nfile %d\nshmem %d\nfile_dirty %d\ninactive_file %d\n",
-		max(0, m.Resident()-m.Kept), m.Droppable+m.Kept, m.Kept, m.Unwritten, max(0, m.Available-m.Free))
+		max(0, m.Total-m.Available-m.Kept), m.Droppable+m.Kept, m.Kept, m.Unwritten, max(0, m.Available-m.Free))
 }
 
 func groupTime(t *text) {

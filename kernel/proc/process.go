@@ -55,7 +55,7 @@ func image() mm.Range {
 
 // sizes returns the process's address space and RAM, in bytes.
 func sizes() (virtual, resident int64) {
-	return mm.Reserved() + int64(image().End-image().Start), syscalls.ReadMemory().Resident()
+	return mm.Reserved() + int64(image().End-image().Start), syscalls.ReadMemory().Resident
 }
 
 // processStat has all 52 fields. The process starts with the machine.
@@ -74,7 +74,8 @@ func processPages(t *text) {
 func processStatus(t *text) {
 	virtual, resident := sizes()
 	t.printf("Name:\t%s\nState:\tR (running)\nTgid:\t1\nPid:\t1\nPPid:\t0\nTracerPid:\t0\n", command())
-	t.printf("Uid:\t0\t0\t0\t0\nGid:\t0\t0\t0\t0\nVmSize:\t%8d kB\nVmRSS:\t%8d kB\nVmSwap:\t%8d kB\n", virtual>>10, resident>>10, 0)
+	t.printf("Uid:\t0\t0\t0\t0\nGid:\t0\t0\t0\t0\nVmSize:\t%8d kB\n", virtual>>10)
+	t.printf("VmHWM:\t%8d kB\nVmRSS:\t%8d kB\nVmSwap:\t%8d kB\n", syscalls.ReadMemory().Peak>>10, resident>>10, 0)
 	t.printf("Threads:\t%d\nCpus_allowed_list:\t%s\nvoluntary_ctxt_switches:\t%d\n", threads(), allCores(), totalStats().Switches)
 }
 

@@ -142,7 +142,7 @@ func getrusage(a *Args) (int, error) {
 	var usage unix.Rusage
 	switch a.Int(0) {
 	case unix.RUSAGE_SELF:
-		usage.Utime, usage.Maxrss = unix.NsecToTimeval(int64(busyTime())), ReadMemory().Resident()>>10
+		usage.Utime, usage.Maxrss = unix.NsecToTimeval(int64(busyTime())), ReadMemory().Peak>>10
 	case unix.RUSAGE_CHILDREN:
 	default:
 		return 0, unix.EINVAL

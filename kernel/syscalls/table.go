@@ -142,7 +142,7 @@ var table = [...]Call{
 	unix.SYS_RT_SIGPROCMASK:    {"rt_sigprocmask", nil, "dxx", Absent, "Use os/signal."},
 	unix.SYS_UNAME:             {"uname", uname, "x", Full, ""},
 	unix.SYS_SYSINFO:           {"sysinfo", sysinfo, "x", Partial, "The free RAM is what /proc/meminfo calls available."},
-	unix.SYS_GETRUSAGE:         {"getrusage", getrusage, "dx", Partial, "User time is all the cores' busy time, and ru_maxrss the RAM in use now. No RUSAGE_THREAD."},
+	unix.SYS_GETRUSAGE:         {"getrusage", getrusage, "dx", Partial, "User time is all the cores' busy time. Of the counts, only ru_maxrss. No RUSAGE_THREAD."},
 	unix.SYS_TIMES:             {"times", times, "x", Partial, "As getrusage."},
 	unix.SYS_GETRLIMIT:         {"getrlimit", getrlimit, "dx", Full, ""},
 	unix.SYS_SETRLIMIT:         {"setrlimit", setrlimit, "dx", Partial, "Only RLIMIT_NOFILE can be changed."},

@@ -19,16 +19,18 @@ type Memory struct {
 	Total     int64 // what the program had at its start
 	Free      int64
 	Available int64 // free, or in pages of files that can be dropped
+
+	// All else, with the image and the kernel: now, and at the most.
+	Resident, Peak int64
 }
 
 // ReadMemory returns the present figures.
 func ReadMemory() Memory {
 	total := int64(mm.Usable())
-	return Memory{cache.ReadUsage(), total, min(total, max(0, mm.Spare())), min(total, cache.Available())}
+	m := Memory{Usage: cache.ReadUsage(), Total: total, Free: min(total, max(0, mm.Spare())), Available: min(total, cache.Available())}
+	m.Resident, m.Peak = mm.InUse()
+	return m
 }
-
-// Resident returns the RAM that only the program can give back.
-func (m Memory) Resident() int64 { return m.Total - m.Available }
 
 var load struct {
 	mu           sync.Mutex

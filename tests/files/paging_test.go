@@ -15,18 +15,23 @@ import (
 	"github.com/yolk-go/yolk/tests/harness"
 )
 
-func TestFileTenTimesRAM(t *testing.T) {
-	const memory, size, page = 32 << 20, 320 << 20, 4096
+// TestFileLargerThanRAM has one core page ten times RAM, where no other could run
+// a goroutine for it, and two cores evict from under each other.
+func TestFileLargerThanRAM(t *testing.T) {
+	const memory, page = 32 << 20, 4096
 	harness.EachArch(t, func(t *testing.T, arch string) {
-		dir := t.TempDir()
-		c := guest(t, arch, "sparse=/tmp", "sparse=/v", "remap=/tmp", "remap=/v", "large=/v")
-		c.Memory, c.Env, c.Volumes = memory, []string{fmt.Sprint("SIZE=", size)}, []qemu.Volume{{Host: dir, Guest: "/v"}}
-		harness.Output(t, c)
-		stored, err := os.ReadFile(dir + "/large-mapped")
-		check(t, err)
-		for offset := 0; offset < size; offset += page {
-			if got := binary.LittleEndian.Uint64(stored[offset:]); got != uint64(offset) {
-				t.Fatalf("the page at %#x holds %#x on the host", offset, got)
+		for cpus, size := range map[int]int{1: 10 * memory, 2: 3 * memory / 2} {
+			dir := t.TempDir()
+			c := guest(t, arch, "sparse=/tmp", "sparse=/v", "remap=/tmp", "remap=/v", "large=/v")
+			c.CPUs, c.Memory, c.Env = cpus, memory, []string{fmt.Sprint("SIZE=", size)}
+			c.Volumes = []qemu.Volume{{Host: dir, Guest: "/v"}}
+			harness.Output(t, c)
+			stored, err := os.ReadFile(dir + "/large-mapped")
+			check(t, err)
+			for offset := 0; offset < size; offset += page {
+				if got := binary.LittleEndian.Uint64(stored[offset:]); got != uint64(offset) {
+					t.Fatalf("%d cores: the page at %#x holds %#x on the host", cpus, offset, got)
+				}
 			}
 		}
 	})

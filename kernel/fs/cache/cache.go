@@ -108,8 +108,8 @@ func pagesOf(offset, length int64) extent {
 // lock is taken only in interrupt context.
 var lock cpu.SpinLock
 
-// total counts the pages of all files.
-var total struct{ droppable, kept, unwritten atomic.Int64 }
+// total counts the pages of all files, as mm.Droppable does.
+var total struct{ kept, unwritten atomic.Int64 }
 
 // open has every File until it is closed. It keeps alive what links point to.
 var open struct {
@@ -183,10 +183,10 @@ type Usage struct {
 
 // ReadUsage may be called in any context.
 func ReadUsage() Usage {
-	return Usage{total.droppable.Load() * pageSize, total.kept.Load() * pageSize, total.unwritten.Load() * pageSize}
+	return Usage{mm.Droppable.Load() * pageSize, total.kept.Load() * pageSize, total.unwritten.Load() * pageSize}
 }
 
 // Available returns how many more bytes the program can use.
 func Available() int64 {
-	return max(0, mm.Spare()+max(0, total.droppable.Load()-leastPages)*pageSize)
+	return max(0, mm.Spare()+max(0, mm.Droppable.Load()-leastPages)*pageSize)
 }

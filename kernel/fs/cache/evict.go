@@ -57,7 +57,7 @@ func (f *File) setInRing(in bool) {
 //
 //yolk:interrupt
 func shrink() bool {
-	if total.droppable.Load() <= leastPages {
+	if mm.Droppable.Load() <= leastPages {
 		return false
 	}
 	lock.Lock()
@@ -75,7 +75,7 @@ func makeRoom() {
 // evict drops some pages, and reports whether it could.
 func evict() bool {
 	spared := 0
-	for visits := 2*ring.files + 1; visits > 0 && total.droppable.Load() > leastPages; {
+	for visits := 2*ring.files + 1; visits > 0 && mm.Droppable.Load() > leastPages; {
 		f := ring.hand.file()
 		n, slot := f.seek(f.hand, f.limit())
 		if slot == nil || f.droppable == 0 {

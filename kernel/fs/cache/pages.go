@@ -34,7 +34,7 @@ func (f *File) count(p page, delta int64) {
 		total.kept.Add(delta)
 	default:
 		f.droppable += delta
-		total.droppable.Add(delta)
+		mm.Droppable.Add(delta)
 	}
 	if p&dirty != 0 {
 		if f.dirty += delta; f.backing != nil {

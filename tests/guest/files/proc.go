@@ -59,6 +59,7 @@ func procFiles(mount string) {
 	var usage unix.Rusage
 	ticks := statField(14)
 	ok(unix.Getrusage(unix.RUSAGE_SELF, &usage))
+	equal(int(usage.Maxrss)<<10 > pages*page+used-slack, true)
 	equal(ticks <= int(usage.Utime.Nano()/1e7) && int(usage.Utime.Nano()/1e7) <= number("/proc/stat", `cpu  (\d+) `), true)
 	near(number("/proc/stat", `btime (\d+)`)+number("/proc/uptime", `(\d+)`), int(time.Now().Unix()), 10)
 	equal(strings.Count(text("/proc/cpuinfo"), "processor\t"), runtime.NumCPU())
