@@ -158,7 +158,7 @@ func readPVH(memory []byte) (*Info, string) {
 
 func TestReadPVH(t *testing.T) {
 	info, problem := readPVH(samplePVH())
-	if problem != "" || info.Banks != 1 || info.RAM[0] != (Range{1 << 20, 1<<20 + 1<<28}) ||
+	if problem != "" || info.Banks != 2 || info.RAM[0] != (Range{1 << 20, 1<<20 + 1<<28}) || info.RAM[1] != (Range{0x8000, 0x9000}) ||
 		info.Initrd != (Range{0x8000, 0x8100}) || string(info.CommandLine) != "a b" || info.RSDP != 0xf000 {
 		t.Errorf("got %+v, %q", info, problem)
 	}

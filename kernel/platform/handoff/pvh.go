@@ -48,5 +48,21 @@ func (info *Info) ReadPVH(addr uintptr, memory func(addr, size uintptr) []byte) 
 	if info.Banks == 0 {
 		return "the loader gave no memory map"
 	}
-	return ""
+	return info.addInitrdToRAM()
+}
+
+// addInitrdToRAM is for SeaBIOS, which with several disks reserves more at the top
+// of RAM than QEMU left free above the initrd.
+func (info *Info) addInitrdToRAM() (problem string) {
+	const pageMask = 4096 - 1
+	start, end := info.Initrd.Start&^pageMask, (info.Initrd.End+pageMask)&^pageMask
+	for _, r := range info.RAM[:info.Banks] {
+		if r.Start <= start && start < r.End {
+			start = r.End &^ pageMask
+		}
+	}
+	if start >= end || info.Initrd.Start == info.Initrd.End {
+		return ""
+	}
+	return info.addRAM(uint64(start), uint64(end-start))
 }
