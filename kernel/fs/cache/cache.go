@@ -31,7 +31,8 @@ const (
 
 	// A cluster is the pages that are read, written or mapped together.
 	clusterPages = 16
-	// MaxTransfer is the most bytes that the cache asks a Backing to move at once.
+	// MaxTransfer is the most bytes that the cache asks a Backing to move at once,
+	// but for a read that no fault waits for.
 	MaxTransfer = clusterPages * pageSize
 )
 
@@ -81,6 +82,8 @@ type File struct {
 	// mu is held for reading to read, and else for writing. Faults do not take it.
 	mu   sync.RWMutex
 	size atomic.Int64 // changed under mu; made smaller under lock too
+
+	readEnd, readPages atomic.Int64 // of the last read from the backing
 
 	// lock guards the rest.
 	index

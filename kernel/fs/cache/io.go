@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"sync"
+	"sync/atomic"
 
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/trap"
@@ -90,10 +91,11 @@ func (f *File) ReadAt(p []byte, offset int64) (done int, err error) {
 func (f *File) readSome(p []byte, offset int64) (done int, err error) {
 	b := batchFor(offset, int64(len(p)))
 	absent, evictions := extent{b.first, b.first}, uint64(0)
+	end := f.readAhead(pagesOf(offset, int64(len(p))))
 	trap.Call(func() {
 		lock.Lock()
 		if f.backing != nil {
-			absent.end, _ = f.seek(b.first, b.first+clusterPages)
+			absent.end, _ = f.seek(b.first, end)
 			evictions = f.evictions
 		}
 		if absent.end == absent.start {
@@ -121,26 +123,65 @@ func (f *File) readSome(p []byte, offset int64) (done int, err error) {
 	return done, nil
 }
 
-var buffers = sync.Pool{New: func() any { return new([MaxTransfer]byte) }}
+// maxReadPages is the most that one read asks of a backing.
+const maxReadPages = 256
+
+// readAhead returns the page up to which to read, if the wanted pages are absent.
+// A read that goes on from the last reads ahead, the more the longer that lasts.
+func (f *File) readAhead(wanted extent) (end int64) {
+	count := wanted.end - wanted.start
+	if wanted.start == 0 || wanted.start == f.readEnd.Load() {
+		count = max(count, clusterPages, 2*f.readPages.Load())
+	}
+	return wanted.start + min(count, maxReadPages)
+}
+
+var (
+	buffers     = sync.Pool{New: func() any { return new([MaxTransfer]byte) }}
+	longBuffers = make(chan []byte, 2) // few, as each takes much of a small machine
+	longReads   atomic.Int32
+)
+
+// readBuffer returns a buffer for the start of a range, and how to give it back.
+func readBuffer(size int64) (data []byte, done func()) {
+	if size > MaxTransfer {
+		select {
+		case data = <-longBuffers:
+		default:
+			if int(longReads.Load()) < cap(longBuffers) && int(longReads.Add(1)) <= cap(longBuffers) {
+				data = make([]byte, maxReadPages*pageSize)
+			}
+		}
+	}
+	if data != nil {
+		return data[:size], func() { longBuffers <- data }
+	}
+	short := buffers.Get().(*[MaxTransfer]byte)
+	return short[:min(size, MaxTransfer)], func() { buffers.Put(short) }
+}
 
 // readAbsent reads pages that were absent when the file had had that many evictions.
 func (f *File) readAbsent(p []byte, offset int64, absent extent, evictions uint64) (int, error) {
-	buffer := buffers.Get().(*[MaxTransfer]byte)
-	defer buffers.Put(buffer)
-	data := buffer[:f.span(absent)]
+	data, done := readBuffer(f.span(absent))
+	defer done()
 	n, err := f.backing.ReadAt(data, absent.start*pageSize)
 	if err != nil && err != io.EOF {
 		return 0, err
 	}
 	clear(data[n:])
-	trap.Call(func() {
-		lock.Lock()
-		// Meanwhile a view may have stored to a page that has come and gone.
-		if makeRoom(); f.evictions == evictions {
-			f.insertAll(absent.start, data)
-		}
-		lock.Unlock()
-	})
+	read := pagesOf(absent.start*pageSize, int64(len(data)))
+	f.readEnd.Store(read.end)
+	f.readPages.Store(read.end - read.start)
+	for at := 0; at < len(data); at += MaxTransfer {
+		trap.Call(func() {
+			lock.Lock()
+			// Meanwhile a view may have stored to a page that has come and gone.
+			if makeRoom(); f.evictions == evictions {
+				f.insertAll(absent.start+int64(at/pageSize), data[at:min(at+MaxTransfer, len(data))])
+			}
+			lock.Unlock()
+		})
+	}
 	return copy(p, data[offset%pageSize:]), nil
 }
 
