@@ -12,7 +12,7 @@ import (
 	"github.com/yolk-go/yolk/internal/source"
 )
 
-//go:embed go.mod go.sum all:patches kernel drivers chans internal/wire
+//go:embed go.mod go.sum all:patches kernel drivers chans internal/wire internal/ext4 internal/gpt
 var files embed.FS
 
 func init() { source.Files = files }

@@ -18,13 +18,13 @@ import (
 )
 
 // startFiles lays out the files that the program starts with: the image's, the
-// initrd's over those, and the volumes over both. With none, it does no work.
+// initrd's over those, and the volumes and disks over both. With none, it does no work.
 func startFiles(archive string, memory uintptr) {
 	fs.Capacity = int64(memory / 2)
 	fs.Executable = path.Join("/", os.Args[0])
 	unpack("image's archive", unsafe.Slice(unsafe.StringData(archive), len(archive)))
 	unpack("initrd", platform.Initrd())
-	mountAll(volumeMounts(platform.Options(wire.OptionVolume)))
+	mountAll(append(volumeMounts(platform.Options(wire.OptionVolume)), diskMounts(platform.Options(wire.OptionDisk), memory)...))
 	if name, ok := platform.Option(wire.OptionDir); ok {
 		dir, err := fs.Root().MakeAll(name)
 		if err != nil {
@@ -89,6 +89,27 @@ func volumeMounts(options []string) (mounts []pendingMount) {
 		mounts = append(mounts, pendingMount{dir, func() {
 			if err := volume.Mount(fs.Root(), dir, server, virtio.Max9PMessage, readOnly); err != nil {
 				fail("cannot mount volume %s on %s: %v", tag, dir, err)
+			}
+		}})
+	}
+	return mounts
+}
+
+func diskMounts(options []string, memory uintptr) (mounts []pendingMount) {
+	if len(options) == 0 {
+		return nil
+	}
+	if fs.FindDisks == nil {
+		fail(`this image cannot mount a disk, as its program opens no files: import "os" in it`)
+	}
+	disks, err := fs.FindDisks(options, int64(memory))
+	if err != nil {
+		fail("%v", err)
+	}
+	for _, d := range disks {
+		mounts = append(mounts, pendingMount{d.Dir, func() {
+			if err := d.Mount(fs.Root()); err != nil {
+				fail("cannot mount the disk on %s: %v", d.Dir, err)
 			}
 		}})
 	}

@@ -18,6 +18,7 @@ var topics = map[string]string{
 	"build":   buildHelp + buildFlagsHelp + buildExamples,
 	"run":     runHelp + buildFlagsHelp + machineFlagsHelp + runExamples,
 	"test":    testHelp + buildFlagsHelp + machineFlagsHelp + testExamples,
+	"mkfs":    mkfsHelp,
 	"version": versionHelp,
 	"help":    overview,
 }
@@ -29,6 +30,7 @@ Usage:
   yolk build [build flags] [-o FILE] [PACKAGE]
   yolk run   [build flags] [machine flags] PACKAGE|IMAGE [ARG...]
   yolk test  [build flags] [machine flags] [go test flags] [PACKAGE...]
+  yolk mkfs  [-size SIZE] [-label NAME] [-from DIR] [-force] FILE
   yolk version
   yolk help [COMMAND]
 
@@ -123,6 +125,21 @@ Examples:
   yolk test -arch arm64 -cpus 4 -v -run TestServer .
   yolk test -coverprofile cover.out ./store
   yolk test -short sync
+`
+
+const mkfsHelp = `Usage: yolk mkfs [-size SIZE] [-label NAME] [-from DIR] [-force] FILE
+
+Mkfs makes a disk with an ext4 file system, for -disk. The file takes space on
+the host only as it is written.
+
+  -size SIZE            8M or more (default: FILE's size, else 1G)
+  -label NAME           a name of up to 16 bytes, by which a guest can find it
+  -from DIR             copy this directory's contents to the disk
+  -force                erase a FILE that is not blank
+
+Examples:
+  yolk mkfs data.ext4
+  yolk mkfs -size 20G -label data -from seed data.ext4
 `
 
 const versionHelp = `Usage: yolk version

@@ -42,6 +42,7 @@ var verbs = map[string]func(args []string) error{
 	"build":     build,
 	"run":       run,
 	"test":      test,
+	"mkfs":      makeDisk,
 	"version":   version,
 	"help":      help,
 	runTestVerb: runTest,

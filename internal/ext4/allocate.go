@@ -110,12 +110,13 @@ func (fs *FS) findNext(want uint64) run {
 // findIn finds the first free run of a group that starts in [from, end).
 func (fs *FS) findIn(number, from, end, want uint64) run {
 	g, all := fs.group(number), fs.groupRun(number)
-	defer g.buffer.unpin()
 	if g.get(descFreeBlocks) == 0 {
+		g.buffer.unpin()
 		return run{}
 	}
 	m := g.bitmap(blockBitmap)
-	defer m.buffer.unpin()
+	g.buffer.unpin() // Nothing more is fetched here.
+	m.buffer.unpin()
 search:
 	for from < end {
 		bit := m.next(from-all.start, end-all.start, false)

@@ -70,7 +70,7 @@ func (c *cache) init(size int, blockSize uint64) {
 	room := limit + 2*maxStepBlocks
 	*c = cache{
 		limit: limit, chains: make([]*buffer, 1<<bits.Len(uint(limit))),
-		buffers: make([]*buffer, 0, room), dirty: make([]*buffer, 0, room), logged: make([]*buffer, 0, room),
+		buffers: resident[*buffer](0, room), dirty: resident[*buffer](0, room), logged: resident[*buffer](0, room),
 	}
 }
 
@@ -114,7 +114,7 @@ func (c *cache) evict() *buffer {
 
 func (fs *FS) addBuffer() *buffer {
 	fs.haltIfRescuing()
-	b := &buffer{block: noBlock, data: make([]byte, fs.blockSize)}
+	b := &buffer{block: noBlock, data: fs.newBlock()}
 	buffers := append(fs.cache.buffers, b)
 	fs.cache.buffers = buffers
 	return b

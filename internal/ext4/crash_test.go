@@ -217,7 +217,7 @@ func TestRescueAllocatesNothing(t *testing.T) {
 	must(t, f.Truncate(2*pages*4096))
 	m, err := f.Map(d, true)
 	must(t, err)
-	put(t, fs, root, "written", page)
+	written := put(t, fs, root, "written", page[:100])
 
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	var before, after runtime.MemStats
@@ -227,6 +227,7 @@ func TestRescueAllocatesNothing(t *testing.T) {
 	for i := range int64(pages) {
 		m.PollWrite(page, 2*i*4096)
 	}
+	write(t, written, page[100:], ext4.AtEnd)
 	err = fs.Unmount()
 	runtime.ReadMemStats(&after)
 	if must(t, err); after.Mallocs != before.Mallocs {

@@ -103,8 +103,8 @@ func (dir inode) parent() inode {
 	return parent
 }
 
-// within reports whether dir is top, or is below it.
-func (dir inode) within(top inode) bool {
+// isUnder reports whether dir is top, or is below it.
+func (dir inode) isUnder(top inode) bool {
 	// A damaged disk may have a loop, which is found when a marked directory recurs.
 	for steps, marked := 1, uint64(0); dir.number != top.number; steps++ {
 		if dir.number == rootInode {

@@ -216,10 +216,10 @@ func (in inode) lookup(logical uint64) extent {
 func (in inode) lookupIndirect(logical uint64) extent {
 	const direct, levels = 12, 3
 	fs, perBlock := in.fs, in.fs.blockSize/4
-	table, index, within, span := in.mapBytes()[:4*direct], logical, uint64(0), uint64(1)
+	table, index, rest, span := in.mapBytes()[:4*direct], logical, uint64(0), uint64(1)
 	if logical >= direct {
-		table, index, within, span = in.mapBytes(), direct, logical-direct, perBlock
-		for ; within >= span; index, within, span = index+1, within-span, span*perBlock {
+		table, index, rest, span = in.mapBytes(), direct, logical-direct, perBlock
+		for ; rest >= span; index, rest, span = index+1, rest-span, span*perBlock {
 			if index == direct+levels-1 {
 				return extent{logical: logical, run: run{length: maxFileBlocks - logical}}
 			}
@@ -228,7 +228,7 @@ func (in inode) lookupIndirect(logical uint64) extent {
 	for {
 		r := run{le32(4 * index).get(table), 1}
 		if r.start == 0 {
-			return extent{logical: logical, run: run{length: span - within}}
+			return extent{logical: logical, run: run{length: span - rest}}
 		}
 		for span == 1 && 4*(index+r.length) < uint64(len(table)) && le32(4*(index+r.length)).get(table) == r.end() {
 			r.length++
@@ -243,6 +243,6 @@ func (in inode) lookupIndirect(logical uint64) extent {
 		b.accept(plainBlock, 0)
 		b.unpin() // Its bytes are read before the next fetch.
 		span /= perBlock
-		table, index, within = b.data, within/span, within%span
+		table, index, rest = b.data, rest/span, rest%span
 	}
 }

@@ -145,19 +145,19 @@ func (in inode) gather(p []byte, offset uint64) (segments []Segment) {
 	fs := in.fs
 	var e extent
 	for len(p) > 0 {
-		logical, within := offset/fs.blockSize, offset%fs.blockSize
+		logical, inBlock := offset/fs.blockSize, offset%fs.blockSize
 		if logical >= e.logicalEnd() {
 			e = in.lookup(min(logical, maxFileBlocks-1))
 		}
-		part, block := p[:min(uint64(len(p)), fs.blockSize-within)], e.from(logical).start
-		place, last := fs.offsetOf(block)+int64(within), len(segments)-1
+		part, block := p[:min(uint64(len(p)), fs.blockSize-inBlock)], e.from(logical).start
+		place, last := fs.offsetOf(block)+int64(inBlock), len(segments)-1
 		if logged, ok := fs.replayed[block]; !e.hasData() {
 			clear(part)
 		} else if ok {
 			fs.readLogged(logged, fs.scratch)
-			copy(part, fs.scratch[within:])
+			copy(part, fs.scratch[inBlock:])
 		} else if held := fs.heldData(block); held != nil {
-			copy(part, held[within:])
+			copy(part, held[inBlock:])
 		} else if last >= 0 && continues(segments[last], place, part) {
 			segments[last].Data = segments[last].Data[:len(segments[last].Data)+len(part)]
 		} else {

@@ -43,12 +43,14 @@ func (f *File) Map(device PollDevice, writable bool) (m *Mapping, err error) {
 			return err
 		}
 		if m = f.mapping; m == nil {
-			m = &Mapping{file: f, device: device, tail: make([]byte, fs.blockSize)}
+			m = &Mapping{file: f, device: device, tail: fs.newBlock()}
 			list := in.appendExtents(nil, 0, maxFileBlocks)
 			if m.extents.Store(&list); fs.anyReplayed(list) {
 				return syscall.ENODEV
 			}
-			fs.emptyWriteBehind()
+			if fs.emptyWriteBehind(); fs.direct == nil {
+				fs.direct = make([]byte, maxWriteStep+2*fs.blockSize)
+			}
 		}
 		if writable {
 			in.touchContents()
@@ -240,9 +242,6 @@ func (m *Mapping) pollBlocks(p []byte, block uint64) bool {
 
 // writeDirect is writeData for a run of blocks, with no delay.
 func (fs *FS) writeDirect(block, offset uint64, p []byte, isNew bool) {
-	if fs.direct == nil {
-		fs.direct = make([]byte, maxWriteStep+2*fs.blockSize)
-	}
 	end := offset + uint64(len(p))
 	count := divideUp(end, fs.blockSize)
 	prepare := func(i uint64) {

@@ -33,10 +33,11 @@ func newFS(device Device, options Options, g geometry) *FS {
 	const maxFreedRuns = 4096
 	fs := &FS{
 		device: device, options: options, geometry: g, generation: rand.Uint32(), open: map[uint64]*File{},
-		freed: make(runs, 0, maxFreedRuns), segments: make([]Segment, 0, maxSegments), scratch: make([]byte, g.blockSize),
+		freed: resident[run](0, maxFreedRuns), segments: resident[Segment](0, maxSegments),
 	}
+	fs.scratch = fs.newBlock()
 	// Rescue cannot allocate, so these start with room for any step of a write.
-	fs.undo.edits, fs.undo.bytes = make([]edit, 0, maxStepBlocks), make([]byte, 0, 32*g.blockSize)
+	fs.undo.edits, fs.undo.bytes = resident[edit](0, maxStepBlocks), resident[byte](0, 32*int(g.blockSize))
 	fs.behind.init(options.WriteBehindSize, g.blockSize)
 	return fs
 }
@@ -105,26 +106,33 @@ func (fs *FS) Root() (root Ref, err error) {
 
 // Unmount leaves the file system clean. All later calls give ESHUTDOWN.
 func (fs *FS) Unmount() error {
-	if !fs.rescuing() {
-		fs.syncing.Lock()
-		defer fs.syncing.Unlock()
+	if fs.rescuing() {
+		return fs.unmount()
 	}
+	fs.syncing.Lock()
+	defer fs.syncing.Unlock()
 	return fs.view(func() error {
 		defer fs.ended.Store(true)
-		if err := fs.stopped(); err != nil || fs.readOnly != "" {
-			return err
-		}
-		fs.commit() // first, in case what follows fails
-		fs.settle()
-		fs.clearOrphans()
-		fs.writeHome()
-		fs.ended.Store(true) // Rescue has nothing left to save.
-		fs.resetJournal(0)
-		fs.incompat &^= needsRecovery
-		fs.writeSuper()
-		fs.releaseFreed()
-		return nil
+		return fs.unmount()
 	})
 }
 
-func unixNow() uint64 { return uint64(time.Now().Unix()) }
+func (fs *FS) unmount() error {
+	if err := fs.stopped(); err != nil || fs.readOnly != "" || fs.ended.Load() {
+		return err
+	}
+	fs.commit() // first, in case what follows fails
+	fs.settle()
+	fs.clearOrphans()
+	fs.writeHome()
+	fs.ended.Store(true) // Rescue has nothing left to save.
+	fs.resetJournal(0)
+	fs.incompat &^= needsRecovery
+	fs.writeSuper()
+	fs.releaseFreed()
+	return nil
+}
+
+// unixNow is a little behind. A guest's clock may be ahead of its host's, where
+// e2fsck would complain of a superblock from the future.
+func unixNow() uint64 { return uint64(max(time.Now().Unix()-5, 0)) }

@@ -301,9 +301,9 @@ func rename(from inode, oldName string, to inode, newName string, mode RenameMod
 		return deleted, syscall.ENOENT
 	case mode == NoReplace && taken:
 		return deleted, syscall.EEXIST
-	case source.kind() == ModeDir && to.within(source):
+	case source.kind() == ModeDir && to.isUnder(source):
 		return deleted, syscall.EINVAL
-	case taken && target.kind() == ModeDir && from.within(target):
+	case taken && target.kind() == ModeDir && from.isUnder(target):
 		if mode == Exchange {
 			return deleted, syscall.EINVAL
 		}

@@ -79,10 +79,8 @@ func catch(operation func() error) (err error) {
 
 // view runs an operation under the lock. If it fails, its last step is undone.
 func (fs *FS) view(operation func() error) error {
-	if !fs.rescuing() {
-		fs.mu.Lock()
-		defer fs.mu.Unlock()
-	}
+	fs.mu.Lock()
+	defer fs.mu.Unlock()
 	if fs.ended.Load() {
 		return syscall.ESHUTDOWN
 	}
@@ -92,7 +90,7 @@ func (fs *FS) view(operation func() error) error {
 	if err == nil {
 		fs.endStep()
 	}
-	if fs.undoStep(); len(fs.stale) > 0 && !fs.rescuing() {
+	if fs.undoStep(); len(fs.stale) > 0 {
 		// A fault must not use blocks that the file has lost.
 		if failed := catch(func() error { fs.publish(); return nil }); failed != nil {
 			return fs.stop(failed)
@@ -104,6 +102,9 @@ func (fs *FS) view(operation func() error) error {
 // update is view for an operation that makes changes. If it runs out of space
 // while free blocks are held back, it is run again with those.
 func (fs *FS) update(operation func() error) error {
+	if fs.rescuing() {
+		return fs.updateInRescue(operation)
+	}
 	return fs.view(func() error {
 		if fs.readOnly != "" || fs.stopped() != nil {
 			return syscall.EROFS

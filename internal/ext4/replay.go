@@ -38,7 +38,7 @@ func (fs *FS) openJournal() error {
 		}
 		j.extents, logical = append(j.extents, e), e.logicalEnd()
 	}
-	j.super, j.descriptor, j.commit[0].Data = make([]byte, fs.blockSize), make([]byte, fs.blockSize), make([]byte, fs.blockSize)
+	j.super, j.descriptor, j.commit[0].Data = fs.newBlock(), fs.newBlock(), fs.newBlock()
 	fs.readJournal(0, j.super)
 	j.size, j.first, j.features = jsSize.get(j.super), jsFirst.get(j.super), jsIncompat.get(j.super)
 	j.seed = firstChecksum.add(j.super[jsUUID:][:uuidSize])

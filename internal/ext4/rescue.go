@@ -1,13 +1,15 @@
 package ext4
 
+import "syscall"
+
 // Rescue saves the changes of a program that has crashed. Every other user of
 // the file system must have stopped for good, at any instruction, and the device
 // must work without a scheduler from now on.
 //
 // Rescue undoes the step that was under way and commits the rest. Only
-// Unmount may follow, and it adds what faults have written. Neither takes a lock,
-// allocates or panics: where they cannot go on they call halt, which must not
-// return.
+// File.WriteAt and Unmount may follow, and the latter adds what faults have written.
+// None of them takes a lock, allocates, defers or panics: where they cannot go on
+// they call halt, which must not return.
 //
 // It trusts only what changes by a single store, in an order that is safe at each
 // point: the undo log, each buffer's flags, the write-behind slots and the
@@ -46,6 +48,29 @@ func (fs *FS) Rescue(halt func()) {
 		fs.seal(j.head)
 	}
 	fs.checkpoint()
+}
+
+// resident returns a slice whose memory has been written. In a guest, the first
+// write to a page needs a free frame, which a fault or a crash may not find.
+func resident[T any](length, capacity int) []T {
+	s := make([]T, capacity)
+	clear(s)
+	return s[:length]
+}
+
+func (fs *FS) newBlock() []byte { return resident[byte](int(fs.blockSize), int(fs.blockSize)) }
+
+func (fs *FS) updateInRescue(operation func() error) error {
+	if fs.ended.Load() || fs.readOnly != "" || fs.stopped() != nil {
+		return syscall.EROFS
+	}
+	fs.step()
+	err := operation()
+	if err != nil {
+		fs.undoStep()
+	}
+	fs.endStep()
+	return err
 }
 
 func (fs *FS) rescuing() bool { return fs.halt != nil }

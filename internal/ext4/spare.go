@@ -16,7 +16,7 @@ type spareLog struct {
 	active atomic.Uint32
 	halves [2]struct {
 		count   atomic.Int32
-		entries [maxPlacements]placement
+		entries []placement
 	}
 }
 
@@ -99,6 +99,9 @@ func (s *spareLog) record(file Ref, e extent) {
 func (fs *FS) startSpare() {
 	if fs.spareLog.Load() == nil {
 		s := new(spareLog)
+		for h := range s.halves {
+			s.halves[h].entries = resident[placement](maxPlacements, maxPlacements)
+		}
 		s.supply.Store(new(supply))
 		fs.spareLog.Store(s)
 	}

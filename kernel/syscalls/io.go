@@ -169,6 +169,19 @@ func fsync(a *Args) (int, error) {
 	return 0, f.Sync()
 }
 
+// syncAll has no way to report an error, as on Linux.
+func syncAll(*Args) (int, error) {
+	fs.SyncAll()
+	return 0, nil
+}
+
+func syncfs(a *Args) (int, error) {
+	if _, err := a.Handle(0); err != nil {
+		return 0, err
+	}
+	return 0, fs.SyncAll()
+}
+
 func fdatasync(a *Args) (int, error) {
 	if h, err := a.Handle(0); err == nil {
 		if f, ok := h.File.(fs.DataSyncer); ok {

@@ -19,6 +19,8 @@ var table = [...]Call{
 	unix.SYS_LSEEK:           {"lseek", lseek, "dld", Full, ""},
 	unix.SYS_GETDENTS64:      {"getdents64", getdents, "dxl", Full, ""},
 	unix.SYS_FSYNC:           {"fsync", fsync, "d", Full, ""},
+	unix.SYS_SYNC:            {"sync", syncAll, "", Partial, "Does not make the host write a volume to its disk."},
+	unix.SYS_SYNCFS:          {"syncfs", syncfs, "d", Partial, "As `sync`, for all file systems."},
 	unix.SYS_FDATASYNC:       {"fdatasync", fdatasync, "d", Full, ""},
 	unix.SYS_FTRUNCATE:       {"ftruncate", ftruncate, "dl", Full, ""},
 	unix.SYS_FALLOCATE:       {"fallocate", fallocate, "dxll", Partial, "Mode 0 only, and not on volumes."},
@@ -26,7 +28,6 @@ var table = [...]Call{
 	unix.SYS_SENDFILE:        {"sendfile", sendfile, "ddxl", Partial, "From regular files only."},
 	unix.SYS_COPY_FILE_RANGE: {"copy_file_range", copyFileRange, "dxdxlx", Full, ""},
 	unix.SYS_SPLICE:          {"splice", splice, "dxdxlx", Full, ""},
-	unix.SYS_SYNC:            {"sync", nil, "", Absent, "Use fsync."},
 
 	// Descriptors.
 	unix.SYS_CLOSE:          {"close", closeFD, "d", Full, ""},

@@ -39,6 +39,8 @@ type Script struct {
 	// Volume leaves out what 9P cannot do: flags of rename, fallocate,
 	// and most uses of an open file whose name is gone.
 	Volume bool
+	// Disk adds O_TMPFILE, the modes of fallocate, fsync and mappings.
+	Disk bool
 }
 
 type run struct {
@@ -58,7 +60,9 @@ func (s Script) Run(kernel Kernel, dir string) []string {
 	r.call(unix.SYS_MKDIRAT, unix.AT_FDCWD, dir, 0o755)
 	r.top, _ = r.call(unix.SYS_OPENAT, unix.AT_FDCWD, dir, unix.O_DIRECTORY)
 	for range s.Steps {
-		if r.random.IntN(2) == 0 {
+		if s.Disk && r.random.IntN(5) == 0 {
+			r.useDisk()
+		} else if r.random.IntN(2) == 0 {
 			r.useName()
 		} else {
 			r.useDescriptor()

@@ -37,11 +37,12 @@ type suite struct{ dir, all, short string }
 var suites = []suite{
 	{"tests/devices", "KVM|Monitors|Machines|LegacyDevices|Bridges|Serial|Snapshot|Migration|Date", "KVM"},
 	{"tests", "LoopsArePreempted|CoresAndThreads|Deaths|MemoryIsReused|Clock", ""},
+	{"tests/disks", "Firecracker", ""},
 	{"tests/scheduling", "RegistersSurvive", ""},
 }
 
 // guests are the programs that they boot, each with its flags for yolk build.
-var guests = [][]string{{"tests/guest/devices"}, {"tests/guest/core", "-ldflags=-checklinkname=0"}, {"tests/guest/sched"}}
+var guests = [][]string{{"tests/guest/devices"}, {"tests/guest/core", "-ldflags=-checklinkname=0"}, {"tests/guest/sched"}, {"tests/guest/bbolt"}}
 
 // A step is one run of a test binary.
 type step struct {

@@ -10,13 +10,13 @@ import (
 // those that come after it. One that is not listed stands with the directory above it.
 var layers = strings.Fields(`
 	kernel
-	kernel/proc kernel/syscalls
+	kernel/proc kernel/fs/disk kernel/syscalls
 	kernel/net kernel/console kernel/entropy kernel/date
 	kernel/fs kernel/file
 	kernel/devices drivers/virtio drivers/pci
 	kernel/boot kernel/port kernel/atexit kernel/power kernel/uart kernel/platform
 	kernel/threads kernel/mm kernel/trap kernel/clock kernel/cpu
-	chans internal/ext4 internal/wire`)
+	chans internal/ext4 internal/gpt internal/wire`)
 
 // shared are those of them that code on the host may import too.
 var shared = []string{"chans", "internal/ext4", "internal/wire"}
