@@ -58,6 +58,9 @@ func goBuild(ctx context.Context, dir, binary string) error {
 
 func (l *linux) files(ctx context.Context, m machine) ([]string, error) {
 	initramfs := filepath.Join(l.dir, filepath.Base(m.program)+".cpio")
+	if m.disk != "" {
+		initramfs += ".disk"
+	}
 	if !l.built[initramfs] {
 		if err := l.pack(ctx, m, initramfs); err != nil {
 			return nil, err
@@ -76,8 +79,12 @@ func (l *linux) pack(ctx context.Context, m machine, initramfs string) error {
 	programs := map[string]string{"init": m.program}
 	if m.network != unusedNetwork {
 		programs = map[string]string{"init": "bench/guest/init", "program": m.program}
-		for i, module := range l.kernel.modules {
-			records = append(records, cpio.StaticFile(fmt.Sprint("modules/", i), module, 0o644))
+		modules := l.kernel.modules
+		if m.disk != "" {
+			modules, records = slices.Concat(modules, l.kernel.diskModules), append(records, cpio.Directory("data", 0o755))
+		}
+		for i, module := range modules {
+			records = append(records, cpio.StaticFile(fmt.Sprintf("modules/%02d", i), module, 0o644))
 		}
 	}
 	for name, dir := range programs {
@@ -101,9 +108,13 @@ func (l *linux) pack(ctx context.Context, m machine, initramfs string) error {
 // command starts from the command line of a Yolk guest, so that the machines
 // cannot drift apart, and swaps Yolk's channels to the host for a serial port.
 func (l *linux) command(files []string, m machine) ([]string, error) {
+	var disks []qemu.Disk
+	if m.disk != "" {
+		disks = []qemu.Disk{{File: m.disk, Guest: "/data"}}
+	}
 	args, err := qemu.Config{
 		Image: files[0], Arch: *arch, CPUs: m.cpus, Memory: int64(m.memory) << 20,
-		Net: m.network.String(), Ports: m.ports,
+		Net: m.network.String(), Ports: m.ports, Disks: disks,
 	}.Command()
 	if err != nil {
 		return nil, err

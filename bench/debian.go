@@ -13,6 +13,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/yolk-go/yolk/internal/debian"
@@ -20,13 +21,16 @@ import (
 
 // A kernel is Linux, ready to boot.
 type kernel struct {
-	version string
-	image   string   // the path of the uncompressed kernel
-	modules []string // the contents of the network driver's modules, in loading order
+	version     string
+	image       string   // the path of the uncompressed kernel
+	modules     []string // the contents of the network driver's modules, in loading order
+	diskModules []string // and of those that a disk adds
 }
 
 // networkModules are in loading order. Some releases have some of them built in.
 var networkModules = []string{"virtio_ring", "virtio", "virtio_mmio", "failover", "net_failover", "virtio_net"}
+
+var diskModules = []string{"virtio_blk", "crc32c-intel"}
 
 // debianKernel returns the kernel of -deb, or else the cloud kernel of the
 // host's Debian release. Nothing is installed; the package is kept in the
@@ -56,7 +60,7 @@ func debianKernel(ctx context.Context) (*kernel, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, name := range networkModules {
+	for _, name := range slices.Concat(networkModules, diskModules) {
 		if path := files[name+".ko"]; path != "" {
 			data, err := os.ReadFile(path)
 			if err != nil {
@@ -66,7 +70,11 @@ func debianKernel(ctx context.Context) (*kernel, error) {
 			if err != nil {
 				return nil, err
 			}
-			k.modules = append(k.modules, module)
+			if slices.Contains(diskModules, name) {
+				k.diskModules = append(k.diskModules, module)
+			} else {
+				k.modules = append(k.modules, module)
+			}
 		}
 	}
 	return k, nil

@@ -42,6 +42,7 @@ type machine struct {
 	memory  int // MiB
 	network network
 	ports   []qemu.Port
+	disk    string // a file to mount on /data; it needs a network
 }
 
 const defaultMemory = 256

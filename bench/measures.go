@@ -165,21 +165,26 @@ func bootTime(ctx context.Context, s system, memory int) (float64, error) {
 // inGuest returns a measure that the work program takes.
 func inGuest(name string, cpus int) func(context.Context, system) (values, error) {
 	return func(ctx context.Context, s system) (values, error) {
-		g, err := start(ctx, s, machine{program: work, args: []string{name}, cpus: cpus, network: userNetwork}, "done")
-		if err != nil {
-			return nil, err
-		}
-		defer g.stop()
-		v := values{}
-		for _, line := range g.printed {
-			if words := strings.Fields(line); len(words) == 3 && words[0] == "figure" {
-				if v[words[1]], err = strconv.ParseFloat(words[2], 64); err != nil {
-					return nil, err
-				}
+		return figuresOf(ctx, s, machine{program: work, args: []string{name}, cpus: cpus, network: userNetwork})
+	}
+}
+
+// figuresOf boots the work program, and returns the figures that it prints.
+func figuresOf(ctx context.Context, s system, m machine) (values, error) {
+	g, err := start(ctx, s, m, "done")
+	if err != nil {
+		return nil, err
+	}
+	defer g.stop()
+	v := values{}
+	for _, line := range g.printed {
+		if words := strings.Fields(line); len(words) == 3 && words[0] == "figure" {
+			if v[words[1]], err = strconv.ParseFloat(words[2], 64); err != nil {
+				return nil, err
 			}
 		}
-		return v, nil
 	}
+	return v, nil
 }
 
 // leastMemory tries ever less RAM until the program fails.

@@ -49,6 +49,9 @@ func (y *yolk) command(files []string, m machine) ([]string, error) {
 	if m.network == tapNetwork {
 		args = append(args, "-ip", guestAddress+"/24")
 	}
+	if m.disk != "" {
+		args = append(args, "-disk", m.disk+":/data")
+	}
 	for _, p := range m.ports {
 		args = append(args, "-p", fmt.Sprint(p.Host, ":", p.Guest))
 	}

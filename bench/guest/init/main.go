@@ -1,7 +1,7 @@
 //go:build linux
 
 // Init does for a program on the Linux guest what Yolk's kernel does unasked: it
-// provides /tmp and a network, and then becomes the program.
+// provides /tmp, a network and any disk, and then becomes the program.
 package main
 
 import (
@@ -21,6 +21,11 @@ func main() {
 		check(unix.FinitModule(int(f.Fd()), "", 0))
 	}
 	check(unix.Mount("tmpfs", "/tmp", "tmpfs", 0, ""))
+	if _, err := os.Stat("/data"); err == nil {
+		// Like Yolk, it neither notes reads nor zeroes unused inodes in the background.
+		check(unix.Mount("devtmpfs", "/dev", "devtmpfs", 0, ""))
+		check(unix.Mount("/dev/vda", "/data", "ext4", unix.MS_NOATIME, "noinit_itable"))
+	}
 	check(raise("lo", []byte{127, 0, 0, 1}, []byte{255, 0, 0, 0}))
 	check(raise("eth0", []byte{10, 0, 2, 15}, []byte{255, 255, 255, 0}))
 	check(syscall.Exec("/program", os.Args, nil))
