@@ -93,7 +93,9 @@ type Config struct {
 	// Terminal lets the program see and control each standard stream that is a
 	// terminal, and open it as /dev/tty. The program then also gets the host's TERM
 	// and COLORTERM. The terminal's modes are restored when the machine ends, or
-	// this process does. Pass SIGWINCH on with [Guest.Signal].
+	// this process does: for that, a copy of this executable waits in this
+	// package's init once they have been changed. Pass SIGWINCH on with
+	// [Guest.Signal].
 	Terminal bool
 }
 

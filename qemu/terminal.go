@@ -157,7 +157,7 @@ func (t *terminals) change(set func() error) (err error) {
 		}
 		t.watchdog = startWatchdog(t.files[wire.TTYStream])
 	}
-	defer t.watchdog.noteModes()
+	defer t.watchdog.noteModes(t.files[wire.TTYStream])
 	return set()
 }
 

@@ -1,48 +1,64 @@
 package qemu
 
 import (
+	"encoding/binary"
 	"io"
 	"os"
 	"os/exec"
 	"syscall"
+
+	"github.com/yolk-go/yolk/internal/wire"
 )
 
-// A watchdog is a shell that restores a terminal's modes if this process is
-// killed. It notices that by the end of its input.
+// A watchdog is a copy of this process that restores a terminal's modes if this
+// one is killed. It notices that by the end of its input.
+//
+// A shell that calls stty would need no copy, but would lose the race with the
+// user's shell, which notes the modes as soon as a command ends.
 type watchdog struct {
-	cmd      *exec.Cmd // nil if it could not start
-	requests io.Writer
-	replies  io.Reader
+	cmd   *exec.Cmd // nil if it could not start
+	input io.Writer
 }
 
-// The script notes the modes at each line of input. It leaves alone those that
-// have changed since, as the user's shell may have taken the terminal back.
-const watchdogScript = `
-stty() { command -p stty "$@" <&3; }
-trap '' PIPE
-while read -r line; do last=$(stty -g); original=${original:-$last}; echo; done
-[ "$(stty -g)" = "$last" ] && stty "$original"`
+// watchdogName is the only argument of the copy.
+const watchdogName = "yolk-terminal-watchdog"
 
-// startWatchdog returns once the present modes have been noted.
-func startWatchdog(terminal *os.File) *watchdog {
-	cmd := exec.Command("/bin/sh", "-c", watchdogScript)
-	cmd.ExtraFiles = []*os.File{terminal}
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // out of reach of job control
-	requests, inErr := cmd.StdinPipe()
-	replies, outErr := cmd.StdoutPipe()
-	if inErr != nil || outErr != nil || cmd.Start() != nil {
-		return new(watchdog)
+func init() {
+	if len(os.Args) == 1 && os.Args[0] == watchdogName {
+		watchTerminal(os.Stdin, syscall.Stdout)
+		os.Exit(0)
 	}
-	w := &watchdog{cmd, requests, replies}
-	w.noteModes()
+}
+
+// watchTerminal reads the original modes, and then each that the guest sets. It
+// leaves alone modes that someone else has set since.
+func watchTerminal(input io.Reader, terminal int) {
+	var original, last modes
+	err := binary.Read(input, binary.LittleEndian, &original)
+	for err == nil {
+		err = binary.Read(input, binary.LittleEndian, &last)
+	}
+	if now, err := getModes(terminal); err == nil && now == last {
+		setModes(terminal, wire.TCSETS, original)
+	}
+}
+
+func startWatchdog(terminal *os.File) *watchdog {
+	self, _ := os.Executable()
+	cmd := &exec.Cmd{Path: self, Args: []string{watchdogName}, Stdout: terminal}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true} // out of reach of job control
+	input, err := cmd.StdinPipe()
+	if err != nil || cmd.Start() != nil {
+		return &watchdog{nil, io.Discard}
+	}
+	w := &watchdog{cmd, input}
+	w.noteModes(terminal)
 	return w
 }
 
-func (w *watchdog) noteModes() {
-	if w.cmd != nil {
-		line := []byte{'\n'}
-		w.requests.Write(line)
-		w.replies.Read(line)
+func (w *watchdog) noteModes(terminal *os.File) {
+	if now, err := onDescriptor(terminal, getModes); err == nil {
+		binary.Write(w.input, binary.LittleEndian, now)
 	}
 }
 
