@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// The files about the machine. Each architecture supplies describeCore.
+// The files about the whole system. Each architecture supplies describeCore.
 
 // tick is the unit of times, in nanoseconds: USER_HZ is 100.
 const tick = int64(10 * time.Millisecond)
