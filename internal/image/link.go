@@ -23,6 +23,7 @@ var optional = []struct {
 	{"kernel/fs/zones", func(p program) bool { return p.all["log"] || p.all["log/slog"] || p.direct["time"] }, false},
 	{"kernel/proc", program.opensFiles, false},
 	{"kernel/fs/unpack", program.opensFiles, true},
+	{"kernel/fs/volume", program.opensFiles, true},
 	{"kernel/fs/disk", program.opensFiles, true},
 }
 
@@ -37,10 +38,17 @@ type program struct {
 	underTest map[string][]string // all that a package imports once its tests are added
 }
 
+// fileOpeners are standard packages that open files. Any other that does imports
+// one of them.
+var fileOpeners = []string{
+	"net", "path/filepath", "io/ioutil", "os/user", "mime", "runtime/pprof",
+	"debug/elf", "debug/macho", "debug/pe", "debug/plan9obj",
+}
+
 // opensFiles looks past the mere presence of os, which even fmt imports.
 func (p program) opensFiles() bool {
 	return p.hasFiles || p.direct["os"] || p.direct["syscall"] ||
-		p.all["net"] || p.all["path/filepath"] || p.all["io/ioutil"] || p.all["os/user"]
+		slices.ContainsFunc(fileOpeners, func(path string) bool { return p.all[path] })
 }
 
 const archiveFile = "root.cpio"

@@ -8,15 +8,9 @@ import (
 	"github.com/yolk-go/yolk/kernel/fs/cache"
 )
 
-// A DiskMount is a disk that is ready to be mounted on Dir.
-type DiskMount struct {
-	Dir   string
-	Mount func(*Tree) error
-}
-
 // FindDisks returns the disks that boot options ask for, on a machine with this
 // many bytes of RAM. It is nil unless the image has package disk.
-var FindDisks func(options []string, memory int64) ([]DiskMount, error)
+var FindDisks func(options []string, memory int64) ([]PendingMount, error)
 
 // Syncs has a function for each mounted disk, which makes its changes durable.
 var Syncs []func() error

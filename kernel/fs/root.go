@@ -23,6 +23,17 @@ var (
 // has package unpack.
 var Unpack func(t *Tree, archive []byte) error
 
+// A PendingMount is a volume or a disk that is ready to be mounted on Dir.
+type PendingMount struct {
+	What  string // for messages
+	Dir   string
+	Mount func(*Tree) error
+}
+
+// FindVolumes returns the volumes that boot options ask for. It is nil unless the
+// image has package volume.
+var FindVolumes func(options []string) ([]PendingMount, error)
+
 // LeasedName returns the name that the network gave the machine, or "". With wait
 // it first waits for the lease. Package net sets it in its init.
 var LeasedName = func(wait bool) string { return "" }

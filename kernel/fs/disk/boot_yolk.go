@@ -20,7 +20,7 @@ import (
 func init() { fs.FindDisks = find }
 
 // find chooses a partition for every option before any is written.
-func find(options []string, memory int64) (mounts []fs.DiskMount, err error) {
+func find(options []string, memory int64) (mounts []fs.PendingMount, err error) {
 	var all []*partition
 	for i, transport := range devices.Find(virtio.KindBlock) {
 		b, err := virtio.OpenBlock(transport)
@@ -35,14 +35,14 @@ func find(options []string, memory int64) (mounts []fs.DiskMount, err error) {
 		if err != nil {
 			return nil, fmt.Errorf("%s=%s: %w", wire.OptionDisk, option, err)
 		}
-		if slices.ContainsFunc(mounts, func(m fs.DiskMount) bool { return m.Dir == r.dir }) {
+		if slices.ContainsFunc(mounts, func(m fs.PendingMount) bool { return m.Dir == r.dir }) {
 			return nil, fmt.Errorf("two disks are at %s: give each its own directory", r.dir)
 		}
 		p, blank, err := r.choose(all)
 		if err != nil {
 			return nil, fmt.Errorf("cannot mount the disk with %s=%s on %s: %w", r.key, r.value, r.dir, err)
 		}
-		mounts = append(mounts, fs.DiskMount{Dir: r.dir, Mount: func(tree *fs.Tree) error {
+		mounts = append(mounts, fs.PendingMount{What: "the disk", Dir: r.dir, Mount: func(tree *fs.Tree) error {
 			return r.mount(tree, p, blank, memory/int64(len(options)))
 		}})
 	}
