@@ -4,6 +4,7 @@ package net
 
 import (
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/yolk-go/yolk/drivers/virtio"
@@ -24,10 +25,12 @@ func init() {
 		warn(err.Error())
 		syscall.Exit(2)
 	}
+	var made atomic.Bool
 	get := sync.OnceValue(func() *network {
 		memory, _ := mm.Usage()
 		n := newNetwork(hardware{findCards, settings, int(memory), warn})
 		atexit.Register(n.drain)
+		made.Store(true)
 		return n
 	})
 	openInet := func(k socket.Kind) (socket.Socket, error) { return get().openInet(k) }
@@ -35,6 +38,12 @@ func init() {
 	socket.Register(unix.AF_INET6, openInet)
 	socket.Register(unix.AF_NETLINK, func(k socket.Kind) (socket.Socket, error) { return get().openNetlink(k) })
 
+	fs.LeasedName = func(wait bool) string {
+		if !wait && !made.Load() {
+			return ""
+		}
+		return get().leasedName(wait)
+	}
 	fs.Provide("/etc/resolv.conf", func() []byte { return get().resolvConf() })
 	for _, f := range procFiles {
 		fs.Provide(f.name, func() []byte { return f.content(get()) })

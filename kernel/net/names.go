@@ -71,7 +71,7 @@ func (n *network) resolvConf() (text []byte) {
 
 // leasedName returns the host name of the first lease that has one, or nothing.
 func (n *network) leasedName(wait bool) string {
-	if wait {
+	if wait && n.settings.of(eth0).dhcp {
 		n.askForAddresses()
 		<-n.ipv4Ready.c
 	}

@@ -82,7 +82,7 @@ func echo(c net.Conn, text string) error {
 func TestForwardedPort(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		g := harness.Start(t, qemu.Config{
-			Image: harness.Image(t, arch, guestDir), Args: []string{"serve"}, CPUs: 2,
+			Image: harness.Image(t, arch, guestDir), Args: []string{"named"}, CPUs: 2,
 			Ports: []qemu.Port{{Guest: 80}},
 		})
 		c := newClient(g.Addr(80), nil)

@@ -56,16 +56,20 @@ address add 198.51.100.1/24 dev tap2
 link set tap2 up`))
 	count := startDnsmasq(t, "--domain=yolk.test", "--dhcp-range=2001:db8::,ra-only",
 		"--dhcp-range=set:first,192.0.2.50,192.0.2.50,2m", "--dhcp-option=tag:first,option:T1,3",
-		"--dhcp-option=tag:first,option:mtu,1460", "--dhcp-option=tag:first,12,leased",
+		"--dhcp-option=tag:first,option:mtu,1460", "--dhcp-option=12,leased",
 		"--dhcp-range=198.51.100.50,198.51.100.50,1h")
 
 	// QEMU lists the cards in reverse on arm64.
-	config := qemu.Config{Image: image, Args: []string{"serve"}, Net: "tap:tap0", CPUs: 2, IP: "eth1:203.0.113.50/24"}
+	config := qemu.Config{Image: image, Args: []string{"named"}, Net: "tap:tap0", CPUs: 2, IP: "eth1:203.0.113.50/24"}
 	for _, n := range []string{"1", "2"} {
 		config.ExtraArgs = append(config.ExtraArgs, "-netdev", "tap,script=no,downscript=no,id=n"+n+",ifname=tap"+n,
 			"-device", "virtio-net-device,netdev=n"+n+",mac=52:54:00:00:00:0"+n)
 	}
 	g := harness.Start(t, config)
+	if got := g.Await("I am"); got != "I am leased" {
+		t.Error(got)
+	}
+	g.Await("ready")
 	await(t, "a lease", func() bool { return count("DHCPACK") > 1 })
 	c := newClient("192.0.2.50:80", nil)
 	if got := c.get(t, "/lookup/host"); got != "[192.0.2.1] <nil>" {

@@ -12,6 +12,7 @@ import (
 	"os"
 	"runtime"
 	"strconv"
+	"time"
 
 	"github.com/yolk-go/yolk/tests/network/pattern"
 	"golang.org/x/net/netutil"
@@ -19,7 +20,7 @@ import (
 
 func main() {
 	log.SetFlags(log.Lshortfile)
-	map[string]func(){"serve": serve, "fetch": fetch, "farewell": farewell, "calls": calls, "silence": silence, "lookup": lookup, "parting": parting}[os.Args[1]]()
+	map[string]func(){"serve": serve, "fetch": fetch, "farewell": farewell, "calls": calls, "silence": silence, "lookup": lookup, "parting": parting, "named": named}[os.Args[1]]()
 }
 
 func check(err error) {
@@ -103,6 +104,13 @@ func fetch() {
 
 // lookup prints what a name stands for, as its first act.
 func lookup() { fmt.Println(net.LookupHost(os.Args[2])) }
+
+// named prints the machine's name before it has used the network, and then serves.
+func named() {
+	fmt.Println("I am", must(os.Hostname()))
+	time.Sleep(100 * time.Millisecond) // a connection that came now would find no listener
+	serve()
+}
 
 // parting sends ten datagrams and ends at once.
 func parting() {

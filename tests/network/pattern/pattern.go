@@ -1,5 +1,7 @@
 // Package pattern is the data that the network tests transfer. Both ends compare
 // every byte with it, which under emulation is far cheaper than a hash.
+//
+// This package is not part of Yolk's API, and may change in any release.
 package pattern
 
 import (

@@ -47,6 +47,9 @@ func (e *Endpoint) handleSegmentsLocked() tcpip.Error {
 	s.inOrder = len(e.rcv.pendingRcvdSegments) == 0
 	err := e.stockHandleSegmentsLocked()
 	s.inOrder = false
+	if err == nil {
+		s.answerAcks()
+	}
 	return err
 }
 

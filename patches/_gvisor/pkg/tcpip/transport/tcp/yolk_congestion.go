@@ -18,12 +18,20 @@ import (
 const (
 	cubicC    = 0.4
 	cubicBeta = 0.7
+
+	// Slow start ends when the round trip has grown by this, or by a quarter if that
+	// is more, for so many ACKs in a row and half a window.
+	queueDelay   = 16 * time.Millisecond
+	queueSamples = 8
 )
 
 type congestion struct {
 	curve
 	fraction     float64      // of a packet, by which the window has grown
 	limitedUntil seqnum.Value // the window held back what followed this
+
+	queuedAcks int          // in a row, that took long
+	queuedFrom seqnum.Value // SndUna at the first
 
 	// A recovery ends when all that was sent before it has arrived.
 	recoverAt           seqnum.Value
@@ -89,6 +97,20 @@ func (s *sender) grow(packets float64, now tcpip.MonotonicTime) {
 	}
 	whole := int(s.fraction)
 	s.SndCwnd, s.fraction = s.SndCwnd+whole, s.fraction-float64(whole)
+}
+
+// watchQueue ends the first slow start once a queue builds up on the path, before
+// that overflows (as in RFC 9406). A full one would also lengthen every time-out.
+func (s *sender) watchQueue(rtt time.Duration) {
+	if s.Ssthresh != InitialSsthresh || rtt < s.minRTT+max(queueDelay, s.minRTT/4) {
+		s.queuedAcks = 0
+		return
+	}
+	if s.queuedAcks++; s.queuedAcks == 1 {
+		s.queuedFrom = s.SndUna
+	} else if s.queuedAcks >= queueSamples && s.packets(int(s.queuedFrom.Size(s.SndUna))) >= s.SndCwnd/2 {
+		s.Ssthresh = s.SndCwnd
+	}
 }
 
 func (c *curve) growth(cwnd, packets float64, at tcpip.MonotonicTime) float64 {
@@ -183,9 +205,10 @@ func echoesBefore(ack *segment, stamp uint32) bool {
 	return o.TS && o.TSEcr != 0 && int32(o.TSEcr-stamp) < 0
 }
 
-// noteAdvance ends a recovery, if an ACK shows that it is done or was needless.
+// noteAdvance ends a recovery, if an ACK shows that it is done or was needless. One
+// that reports a duplicate does not: it answers the copy, so the first ACK was lost.
 func (s *sender) noteAdvance(ack *segment) {
-	if s.state != tcpip.Open && s.before.possible && s.before.resent > 0 && echoesBefore(ack, s.before.stamp) {
+	if s.state != tcpip.Open && s.before.possible && s.before.resent > 0 && echoesBefore(ack, s.before.stamp) && !checkDSACK(ack) {
 		s.restore()
 	}
 	if s.state != tcpip.Open && s.recoverAt.LessThanEq(s.SndUna) {
@@ -209,7 +232,7 @@ func (s *sender) noteDuplicate(b header.SACKBlock) {
 	if b.End == s.probeEnd {
 		s.probeCopied = false
 	}
-	if u := &s.before; u.possible && u.resent > 0 && u.from.LessThanEq(b.Start) && b.End.LessThanEq(s.SndNxt) {
+	if u := &s.before; u.possible && s.state != tcpip.RTORecovery && u.resent > 0 && u.from.LessThanEq(b.Start) && b.End.LessThanEq(s.SndNxt) {
 		if u.resent -= int(b.Start.Size(b.End)); u.resent <= 0 {
 			s.restore()
 		}

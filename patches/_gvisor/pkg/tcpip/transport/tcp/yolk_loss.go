@@ -31,7 +31,7 @@ type losses struct {
 	minRTT  time.Duration
 
 	reordered      bool         // the path has been seen to reorder
-	reorderSteps   int          // the allowance for it, in quarters of minRTT
+	reorderSteps   int          // the allowance for it, in quarters of a round trip
 	widenedUntil   seqnum.Value // that grows at most once in a round trip
 	reorderPending bool         // some segment is lost unless it arrives by reorderAt
 	reorderAt      tcpip.MonotonicTime
@@ -44,6 +44,7 @@ type arrival struct {
 	bytes   int           // newly delivered
 	rtt     time.Duration // the longest, of segments that were sent once
 	resent  bool          // it covers one that was sent again, so rtt may be false
+	timed   time.Duration // for such a one, if the timestamp shows that the last copy is meant
 }
 
 func (s *sender) handleRcvdSegment(ack *segment) {
@@ -67,15 +68,17 @@ func (s *sender) handleRcvdSegment(ack *segment) {
 	}
 	if a.rtt > 0 && !a.resent {
 		s.updateRTO(a.rtt)
-	} else if advanced && ack.parsedOptions.TS && ack.parsedOptions.TSEcr != 0 {
-		s.updateRTO(s.ep.elapsed(now, ack.parsedOptions.TSEcr))
+		s.watchQueue(a.rtt)
+	} else if a.timed > 0 {
+		s.updateRTO(a.timed)
 	}
 	if advanced {
 		// Without a sample, the longer time-out stays (Karn's algorithm).
 		if a.resent && !ack.parsedOptions.TS {
 			s.RTO = s.timeout()
 		}
-		s.timeouts, s.unanswered, s.stuckSince, s.timeoutAt = 0, 0, now, s.now().Add(s.RTO)
+		s.timeouts, s.unanswered, s.stuckSince = 0, 0, now
+		s.timeoutAt = s.now().Add(s.timeout())
 		s.noteAdvance(ack)
 	}
 	delivered := s.packets(a.bytes)
@@ -91,9 +94,20 @@ func (s *sender) handleRcvdSegment(ack *segment) {
 		}
 	}
 	s.adjustWindow(delivered)
-	s.sendData()
-	s.ep.wakeWriter()
 	s.ep.noteFinAcknowledged()
+	if s.owesSend = true; s.ep.segmentQueue.empty() {
+		s.answerAcks()
+	}
+}
+
+// answerAcks follows the last ACK of a batch, so that a busy machine sends fewer
+// and larger segments.
+func (s *sender) answerAcks() {
+	if s.owesSend && s.ep.EndpointState().connected() {
+		s.owesSend = false
+		s.sendData()
+		s.ep.wakeWriter()
+	}
 }
 
 // updateWindow ignores an ACK that a later one has overtaken (RFC 9293, section 3.10.7.4).
@@ -147,8 +161,16 @@ func (s *sender) deliver(a *arrival, seg *segment, size int) {
 		if s.minRTT == 0 || rtt < s.minRTT {
 			s.minRTT = rtt
 		}
-	} else if a.resent = true; rtt < s.minRTT {
-		return // what arrived was an earlier copy
+	} else {
+		a.resent = true
+		// Only an ACK that moves on echoes the timestamp of what it answers.
+		echoes := a.parsedOptions.TS && end.LessThanEq(a.ackNumber)
+		if rtt < max(s.minRTT, s.newestRTT/2) || echoes && echoesBefore(a.segment, s.ep.tsVal(seg.xmitTime)) {
+			return // what arrived was an earlier copy
+		}
+		if echoes {
+			a.timed = rtt
+		}
 	}
 	if !s.sentBeforeNewest(seg.xmitTime, end) {
 		s.newest, s.newestEnd, s.newestRTT = seg.xmitTime, end, rtt
@@ -162,8 +184,8 @@ func (s *sender) sentBeforeNewest(sent tcpip.MonotonicTime, end seqnum.Value) bo
 func (s *sender) readBlocks(a *arrival) {
 	blocks := a.parsedOptions.SACKBlocks
 	if checkDSACK(a.segment) { // the first tells of data that came twice (RFC 2883)
-		if s.reordered = true; s.widenedUntil.LessThanEq(s.SndUna) {
-			s.reorderSteps, s.widenedUntil = s.reorderSteps+1, s.SndNxt
+		if s.state != tcpip.RTORecovery && blocks[0].End != s.probeEnd && s.widenedUntil.LessThanEq(s.SndUna) {
+			s.reordered, s.reorderSteps, s.widenedUntil = true, s.reorderSteps+1, s.SndNxt
 		}
 		s.noteDuplicate(blocks[0])
 		blocks = blocks[1:]
@@ -205,10 +227,11 @@ func (s *sender) markArrived(a *arrival, b header.SACKBlock) {
 	}
 }
 
-// join makes one segment of this and the next, if both are data that has arrived.
+// join makes one segment of this and the next, if both are data, and both have
+// arrived or are lost.
 func (s *sender) join(seg *segment) bool {
 	next := seg.Next()
-	if !seg.acked || next == nil || !next.acked || next.payloadSize() == 0 {
+	if next == nil || next.payloadSize() == 0 || !(seg.acked && next.acked || seg.lost && next.lost) {
 		return false
 	}
 	seg.merge(next)
@@ -229,7 +252,7 @@ func (s *sender) findLost(now tcpip.MonotonicTime) {
 	}
 	var allowance time.Duration
 	if s.reordered || s.state == tcpip.Open && s.sacked < nDupAckThreshold*s.MaxPayloadSize {
-		allowance = min(time.Duration(s.reorderSteps)*s.minRTT/4, s.rtt.SRTT)
+		allowance = min(time.Duration(s.reorderSteps)*max(s.minRTT, s.rtt.SRTT/2)/4, s.rtt.SRTT)
 	}
 	for seg := s.writeList.Front(); seg != s.writeNext; seg = seg.Next() {
 		switch due := seg.xmitTime.Add(s.newestRTT + allowance); {
@@ -292,11 +315,10 @@ func (s *sender) loseNone() {
 	s.lost = 0
 }
 
-// updateRTO follows RFC 6298, but as Linux does, it keeps the time-out clear of
-// the round trip by at least the minimum.
+// updateRTO follows RFC 6298.
 func (s *sender) updateRTO(sample time.Duration) {
 	r := &s.rtt.TCPRTTState
-	if sample < 0 || sample > s.maxRTO { // a false timestamp
+	if sample < 0 || sample > s.maxRTO { // the handshake had a false timestamp
 		return
 	}
 	if r.SRTTInited {
@@ -305,5 +327,5 @@ func (s *sender) updateRTO(sample time.Duration) {
 	} else {
 		r.SRTT, r.RTTVar, r.SRTTInited = sample, sample/2, true
 	}
-	s.RTO = min(r.SRTT+max(4*r.RTTVar, s.minRTO), s.maxRTO)
+	s.RTO = min(max(r.SRTT+4*r.RTTVar, s.minRTO), s.maxRTO)
 }

@@ -35,7 +35,8 @@ const (
 	// A closed connection is dropped after this many time-outs, when memory is short.
 	orphanRetries = 3
 	// When memory is full, a connection has no more segments in flight than this.
-	fewSegments = 16
+	fewSegments  = 16
+	largeSegment = 44 // packets
 )
 
 type senderAdditions struct {
@@ -49,7 +50,9 @@ type senderAdditions struct {
 	lastSent   tcpip.MonotonicTime
 	stuckSince tcpip.MonotonicTime // SndUna has not moved
 	timeouts   uint32              // since then
-	probed     bool                // and nothing has been delivered since
+	probed     bool                // a probe was sent, and nothing has been delivered since
+
+	owesSend bool // ACKs have come that sendData has not seen
 }
 
 func initSender(e *Endpoint, iss, irs seqnum.Value, window seqnum.Size, mss uint16, scale int) {
@@ -95,11 +98,13 @@ func (s *sender) sendData() {
 		if seg.sequenceNumber != s.SndUna && !seg.sequenceNumber.InWindow(s.SndUna, s.SndWnd) {
 			break
 		}
+		for seg.payloadSize() < s.burst() && seg.payloadSize()%s.MaxPayloadSize == 0 && s.join(seg) {
+		}
 		s.cut(seg, s.burst())
 		s.resend(seg, now)
 	}
 	for s.writeNext != nil {
-		if s.burst() <= 0 || s.tooManySegments() {
+		if s.burst() <= 0 || s.tooManySegments() || s.worthWaiting() {
 			s.limitedUntil = s.SndNxt
 			break
 		}
@@ -124,6 +129,13 @@ func (s *sender) tooManySegments() bool {
 	return short && count > s.SndCwnd || s.ep.budget().Full()
 }
 
+// worthWaiting reports whether to let ACKs make room for a larger segment. A segment
+// costs about the same whatever its size.
+func (s *sender) worthWaiting() bool {
+	room := s.SndCwnd - s.inFlight()
+	return s.state == tcpip.Open && room < min(s.SndCwnd/8, largeSegment) && s.writeNext.payloadSize() > room*s.MaxPayloadSize
+}
+
 // sendNext sends up to limit bytes for the first time, if the peer has room.
 func (s *sender) sendNext(limit int, now tcpip.MonotonicTime) bool {
 	seg, before := s.writeNext, s.unacknowledged()
@@ -134,7 +146,7 @@ func (s *sender) sendNext(limit int, now tcpip.MonotonicTime) bool {
 	s.updateWriteNext(seg.Next())
 	if before == 0 {
 		s.zeroWindowProbing, s.timeouts = false, 0
-		s.stuckSince, s.timeoutAt = now, now.Add(s.RTO)
+		s.stuckSince, s.timeoutAt = now, now.Add(s.timeout())
 		s.ep.disableKeepaliveTimer()
 	}
 	s.noteSent(s.unacknowledged()-before, now)
@@ -185,7 +197,14 @@ func (s *sender) cut(seg *segment, size int) {
 }
 
 // timeout doubles with each one that passes (RFC 6298, section 5.5).
-func (s *sender) timeout() time.Duration { return min(s.RTO<<min(s.timeouts, 16), s.maxRTO) }
+// The peer may hold back its ACK of a lone packet.
+func (s *sender) timeout() time.Duration {
+	wait := s.RTO
+	if s.unacknowledged() <= s.MaxPayloadSize {
+		wait = max(wait, s.rtt.SRTT+s.minRTO)
+	}
+	return min(wait<<min(s.timeouts, 16), s.maxRTO)
+}
 
 // probeAt returns when to draw an ACK from a silent peer (RFC 8985, section 7).
 // Unlike the RFC this probes during fast recovery too, where a resent segment
@@ -280,10 +299,15 @@ func (s *sender) timeOut(now tcpip.MonotonicTime) {
 	s.collapse()
 }
 
-// probe sends one more packet: a new one if it can, or else the last one again.
+// probe sends new data if it can, or else the last packet again. New data goes as
+// two packets, because a peer may hold back its ACK of one.
 func (s *sender) probe(now tcpip.MonotonicTime) {
 	s.probed = true
-	if s.lost == 0 && s.writeNext != nil && s.sendNext(s.MaxPayloadSize, now) {
+	sent := 0
+	for sent < 2 && s.lost == 0 && s.writeNext != nil && s.sendNext(s.MaxPayloadSize, now) {
+		sent++
+	}
+	if sent > 0 {
 		return
 	}
 	var last *segment
