@@ -121,7 +121,7 @@ func (l *linux) command(files []string, m machine) ([]string, error) {
 	}
 	for i := len(args) - 2; i > 0; i-- {
 		if slices.Contains([]string{"-initrd", "-append", "-chardev", "-serial", "-mon"}, args[i]) ||
-			args[i] == "-device" && strings.Contains(args[i+1], "serial") {
+			args[i] == "-device" && strings.Contains(args[i+1], "serial") && !strings.Contains(args[i+1], "drive=") {
 			args = slices.Delete(args, i, i+2)
 			i = min(i, len(args)-1)
 		}

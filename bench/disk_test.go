@@ -50,7 +50,7 @@ func TestSoakLinuxAndYolkShareADisk(t *testing.T) {
 		disktest.Must(t, boot(yolk, 3).cmd.Wait())
 		disktest.Must(t, disktest.Check(t, disk))
 		boot(linux, 4, "wait").stop()
-		disktest.Must(t, disktest.Replay(t, disk))
+		disktest.Must(t, boot(yolk, 5).cmd.Wait())
 		disktest.Must(t, disktest.Check(t, disk))
 	}
 }

@@ -240,6 +240,13 @@ func (fs *FS) writeLog() bool {
 	perDescriptor := (int(j.tail()) - headerSize - uuidSize) / j.tagSize()
 	for first := 0; first < len(c.dirty); first += perDescriptor {
 		at = fs.logBlocks(at, c.dirty[first:min(first+perDescriptor, len(c.dirty))])
+		if first+perDescriptor < len(c.dirty) {
+			fs.submit()
+		} else {
+			// A thin device then finds space for the commit block in the first flush,
+			// which leaves the second with less to do.
+			fs.queue(j.locate(at), zeros[:fs.blockSize])
+		}
 	}
 	fs.submit()
 	fs.behind.dataWritten()
@@ -258,7 +265,7 @@ func (fs *FS) writeLog() bool {
 	return true
 }
 
-// logBlocks writes a descriptor and its blocks, and returns the place after them.
+// logBlocks queues a descriptor and its blocks, and returns the place after them.
 func (fs *FS) logBlocks(at uint64, buffers []*buffer) uint64 {
 	j := &fs.journal
 	sequence := j.head.sequence()
@@ -297,7 +304,6 @@ func (fs *FS) logBlocks(at uint64, buffers []*buffer) uint64 {
 			fs.submit()
 		}
 	}
-	fs.submit()
 	return at + 1
 }
 
