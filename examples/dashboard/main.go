@@ -1,8 +1,9 @@
 //go:build linux
 
 // Dashboard serves a page that shows the machine it runs on: how long it took
-// to boot, its memory, and what each core is doing. A switch on the page starts
-// goroutines that never yield, and the charts show that timers stay on time.
+// to boot, its memory, and what each core is doing. Switches on the page start
+// goroutines that never yield, or a load of slow requests, and the charts show that
+// timers stay on time and quick requests stay quick.
 //
 //	yolk run -cpus 2 -p 8080:8080 ./examples/dashboard
 package main
@@ -36,6 +37,10 @@ func main() {
 	http.HandleFunc("GET /samples", func(w http.ResponseWriter, r *http.Request) { stream(w, r, boot) })
 	http.HandleFunc("PUT /spin", func(http.ResponseWriter, *http.Request) { spinners.set(2 * runtime.NumCPU()) })
 	http.HandleFunc("DELETE /spin", func(http.ResponseWriter, *http.Request) { spinners.set(0) })
+	http.HandleFunc("PUT /mixed", func(http.ResponseWriter, *http.Request) { mixed.set(true) })
+	http.HandleFunc("DELETE /mixed", func(http.ResponseWriter, *http.Request) { mixed.set(false) })
+	http.HandleFunc("GET /quick", func(http.ResponseWriter, *http.Request) {})
+	http.HandleFunc("GET /slow", slowRequest)
 	listener, err := net.Listen("tcp", ":8080")
 	if err != nil {
 		log.Fatal(err)
@@ -48,8 +53,9 @@ func main() {
 // watches, so an idle machine stays halted.
 func stream(w http.ResponseWriter, r *http.Request, boot time.Duration) {
 	w.Header().Set("Content-Type", "text/event-stream")
+	var quick quickClient
 	for r.Context().Err() == nil {
-		s, err := measure()
+		s, err := measure(&quick)
 		if err != nil {
 			log.Print(err)
 			return

@@ -20,6 +20,10 @@ type sample struct {
 	Memory, FreeMemory   uint64
 	Goroutines, Spinners int
 	Cores                []core
+
+	SlowClients           int
+	SlowRate              float64 // requests a second
+	QuickMedian, QuickP99 time.Duration
 }
 
 type core struct {
@@ -34,9 +38,9 @@ const (
 )
 
 // measure watches the cores for one period.
-func measure() (sample, error) {
+func measure(quick *quickClient) (sample, error) {
 	s := sample{Machine: runtime.Version() + " on " + runtime.GOARCH, Cores: make([]core, runtime.NumCPU())}
-	before := sched.Stats()
+	before, served := sched.Stats(), mixed.served.Load()
 	errs := make([]error, len(s.Cores))
 	var probes sync.WaitGroup
 	for i := range s.Cores {
@@ -44,6 +48,8 @@ func measure() (sample, error) {
 			errs[i] = sched.Pin(i, func() { s.Cores[i].Delay = wakeDelay() })
 		})
 	}
+	var err error
+	s.QuickMedian, s.QuickP99, err = quick.probe()
 	probes.Wait()
 	after := sched.Stats()
 	for i, now := range after {
@@ -54,10 +60,12 @@ func measure() (sample, error) {
 	}
 
 	var info syscall.Sysinfo_t
-	errs = append(errs, syscall.Sysinfo(&info))
+	errs = append(errs, err, syscall.Sysinfo(&info))
 	s.Memory, s.FreeMemory = info.Totalram*uint64(info.Unit), info.Freeram*uint64(info.Unit)
 	s.Uptime, s.Slice = uptime(after), sched.Slice()
 	s.Goroutines, s.Spinners = runtime.NumGoroutine(), int(spinners.count.Load())
+	s.SlowClients = int(mixed.clients.Load())
+	s.SlowRate = float64(mixed.served.Load()-served) / (s.Uptime - uptime(before)).Seconds()
 	return s, errors.Join(errs...)
 }
 

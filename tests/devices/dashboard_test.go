@@ -32,6 +32,8 @@ func TestDashboard(t *testing.T) {
 
 		type sample struct {
 			Boot, Memory, FreeMemory, Spinners int
+			SlowClients, QuickMedian, QuickP99 int
+			SlowRate                           float64
 			Cores                              []struct{ Load, Preemptions, Delay float64 }
 		}
 		events := request("GET", "/samples")
@@ -52,6 +54,14 @@ func TestDashboard(t *testing.T) {
 			t.Errorf("sample %+v", s)
 		}
 		request("DELETE", "/spin")
-		await(func(s sample) bool { return s.Spinners == 0 && s.Cores[0].Load < 0.9 && s.Cores[1].Load < 0.9 })
+		request("PUT", "/mixed")
+		s = await(func(s sample) bool { return s.SlowClients > 0 && s.SlowRate > 0 })
+		if s.QuickMedian <= 0 || s.QuickP99 < s.QuickMedian {
+			t.Errorf("sample %+v", s)
+		}
+		request("DELETE", "/mixed")
+		await(func(s sample) bool {
+			return s.Spinners == 0 && s.SlowClients == 0 && s.Cores[0].Load < 0.9 && s.Cores[1].Load < 0.9
+		})
 	})
 }
