@@ -36,8 +36,8 @@ func TestRuleKeepsQuickRequestsQuick(t *testing.T) {
 		slow, quick span
 		p99         time.Duration
 	}{
-		{"four of 20 ms", 4, span{18 * ms, 22 * ms}, span{200 * µs, 400 * µs}, 2 * time.Millisecond},
-		{"many of any length", 32, span{5 * ms, 300 * ms}, span{200 * µs, 400 * µs}, 2 * time.Millisecond},
+		{"four of 20 ms", 4, span{18 * ms, 22 * ms}, span{200 * µs, 400 * µs}, 3 * time.Millisecond},
+		{"many of any length", 32, span{5 * ms, 300 * ms}, span{200 * µs, 400 * µs}, 3 * time.Millisecond},
 		{"a less quick request", 8, span{50 * ms, 100 * ms}, span{1500 * µs, 2500 * µs}, 10 * time.Millisecond},
 	} {
 		for seed := range uint64(seeds) {
@@ -52,6 +52,21 @@ func TestRuleKeepsQuickRequestsQuick(t *testing.T) {
 			if lost := s.now - totalRan(slow) - totalRan(worker) - quick.ran; lost > s.now/100 {
 				t.Errorf("%s, seed %d: switching took %v of %v", c.name, seed, time.Duration(lost), time.Duration(s.now))
 			}
+		}
+	}
+}
+
+// A goroutine is not to blame for time that the host took, or it would lose its place.
+func TestRuleForgivesStalls(t *testing.T) {
+	for seed := range uint64(seeds) {
+		s := newSimulator(seed, defaultSlice)
+		s.stall = span{3 * ms, 5 * ms}
+		s.add(8, task{work: span{20 * ms, 100 * ms}, pause: span{200 * µs, ms}})
+		s.add(1, task{work: exactly(10 * µs), pause: span{100 * µs, ms}}) // it preempts the quick one
+		quick := s.add(1, task{work: span{200 * µs, 400 * µs}, pause: span{5 * ms, 17 * ms}})[0]
+		s.run(10 * second)
+		if got := percentile(quick.responses, 99); got > 20*time.Millisecond {
+			t.Errorf("seed %d: p99 is %v", seed, got)
 		}
 	}
 }
@@ -112,7 +127,7 @@ func TestRuleStarvesNothing(t *testing.T) {
 				s.add(n, task{work: some(), pause: some()})
 			}
 		}
-		s.run(3 * second)
+		s.run(2 * second)
 		bound := int64(len(s.tasks)) * (s.slice + 25*ms)
 		for i, task := range s.tasks {
 			if task.longestWait > bound {

@@ -1,6 +1,7 @@
 // Package scheduling tests goroutines, preemption and profiles in guests. Most
 // checks are in tests/guest/sched. Those that prove a wake-up read the counts of
-// preemptions by cause, so that nothing has to be timed.
+// preemptions by cause, so that nothing has to be timed. The scheduling rule itself
+// is tested on the host, in simulated time.
 package scheduling
 
 import (
@@ -32,7 +33,13 @@ func TestGoroutines(t *testing.T) {
 	harness.EachMachine(t, func(t *testing.T, arch string, cpus int) {
 		check(t, qemu.Config{Arch: arch, CPUs: cpus},
 			"channels", "select", "sync", "time", "gosched", "stealing", "gomaxprocs", "blocking",
-			"pin", "scope", "chans", "slice", "wake", "flood")
+			"pin", "scope", "chans", "slice", "wake", "flood", "ahead")
+	})
+}
+
+func TestCollectorGivesWay(t *testing.T) {
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		check(t, qemu.Config{Arch: arch, CPUs: 2}, "collector")
 	})
 }
 

@@ -41,6 +41,7 @@ type task struct {
 type simulator struct {
 	random     *rand.Rand
 	now, slice int64
+	stall      span // the host takes the core for so long, before one preemption in four
 	rule       mlfq.Processor
 	tasks      []*task
 	asleep     []*task
@@ -140,6 +141,10 @@ func (s *simulator) run(length int64) {
 		due, _ := s.rule.Due(s.waiting(), s.nextEvent(), s.slice)
 		ran := min(t.left, due-s.now)
 		s.now += ran
+		if s.stall.most > 0 && ran < t.left && s.random.IntN(4) == 0 {
+			s.now += s.draw(s.stall)
+			s.rule.Stalled(s.now)
+		}
 		t.left, t.ran, t.runs = t.left-ran, t.ran+ran, append(t.runs, ran)
 		t.used, t.queuedSince = s.rule.Used(s.now), s.now
 		s.rule.End(s.now)

@@ -4,12 +4,13 @@ package runtime
 //
 // Go runs the collector's workers ahead of everything. Here they have a level like
 // any goroutine. Go also makes whoever allocates during a cycle mark, at least
-// 64 KiB at a time, or wait for the workers if nothing is left to mark. Here a quick
-// goroutine may allocate a little first, and those that allocate much make up for it.
+// 64 KiB at a time, or wait for the workers if nothing is left to mark. Here a
+// goroutine that has just woken may allocate a little first, and those that allocate
+// much make up for it.
 
 //yolk:replaces gcControllerState.findRunnableGCWorker: The collector's workers wait for goroutines that have used little time.
 //yolk:replaces gcDrainMarkWorkerDedicated: A dedicated worker gives way like the others.
-//yolk:replaces gcAssistAlloc: A goroutine that has run and allocated little does not mark.
+//yolk:replaces gcAssistAlloc: A goroutine that has allocated little since it last blocked does not mark.
 //yolk:replaces gcParkAssist: Waiting for the collector does not count as blocking.
 //yolk:relies gcBgMarkWorker gcDrain gcDrainN: Marking stops when the goroutine's preempt flag is set, and a worker then parks.
 
@@ -36,11 +37,16 @@ func gcDrainMarkWorkerDedicated(gcw *gcWork, untilPreempt bool) {
 // loans counts the bytes that were allocated in a cycle without marking for them.
 var loans struct {
 	cycle atomic.Uint32
-	bytes atomic.Uint64
+	bytes atomic.Int64
 }
 
 // gcAssistAlloc is called when a goroutine has allocated more than it has marked for.
 func gcAssistAlloc(gp *g) {
+	// A system call may hold the kernel's locks, so it marks when it returns.
+	const mostInKernel = 256 << 10
+	if gp.schedule().inKernel && gp.gcAssistBytes > -mostInKernel {
+		return
+	}
 	mp := acquirem()
 	lent := mp.p != 0 && mp.p.ptr().lend(gp)
 	releasem(mp)
@@ -49,24 +55,31 @@ func gcAssistAlloc(gp *g) {
 	}
 }
 
-// lend pays the running goroutine's debt to the collector, if that is small. Loans
-// let the heap pass its goal, so they end at an eighth of it, and near the memory limit.
+// lend pays the running goroutine's debt to the collector, if it has allocated little
+// since it last blocked. If it turns out to allocate more, it owes the loan again. Loans
+// let the heap pass its goal, so they end at an eighth of that, and near the memory limit.
 func (pp *p) lend(gp *g) bool {
-	const spare, mostForOneRun = 2 << 10, 32 << 10
-	amount := uintptr(-gp.gcAssistBytes) + spare
-	if !pp.rule.IsQuick() || pp.lent+amount > mostForOneRun {
+	const spare, mostForOne, recalled = 1 << 10, 32 << 10, 1<<16 - 1
+	if pp.lent == recalled {
 		return false
 	}
 	if cycle := work.cycles.Load(); loans.cycle.Swap(cycle) != cycle {
 		loans.bytes.Store(0)
 	}
-	c := &gcController
-	budget := c.heapGoal() / 8
-	inUse := c.mappedReady.Load() - c.heapFree.load()
-	if inUse+budget > uint64(c.memoryLimit.Load()) || loans.bytes.Add(int64(amount)) > budget {
+	lent, amount := int64(pp.lent), spare-gp.gcAssistBytes
+	if lent+amount > mostForOne {
+		gp.gcAssistBytes -= lent
+		loans.bytes.Add(-lent)
+		pp.lent = recalled
 		return false
 	}
-	pp.lent += amount
+	c := &gcController
+	budget, inUse := c.heapGoal()/8, c.mappedReady.Load()-c.heapFree.load()
+	if loans.bytes.Load()+amount > int64(budget) || inUse+budget > uint64(c.memoryLimit.Load()) {
+		return false
+	}
+	loans.bytes.Add(amount)
+	pp.lent += uint16(amount)
 	gp.gcAssistBytes = spare
 	return true
 }
@@ -75,6 +88,6 @@ func gcParkAssist() bool {
 	gp := getg()
 	systemstack(func() { keepUsed(gp) }) // where it cannot lose its P
 	done := stockGcParkAssist()
-	gp.schedule().used = 0 // in case it did not park
+	gp.schedule().used, gp.schedule().lent = 0, 0 // in case it did not park
 	return done
 }

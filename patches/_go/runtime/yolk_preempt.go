@@ -58,6 +58,7 @@ func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (
 		return goos.Never, false // it is starting, ending or crashing
 	}
 	asSignalStack(mp)
+	wasDue := mp.alarmAt.Load()
 	mp.alarmAt.Store(goos.Never) // from here on, a new timer calls the kernel
 	mp.signalPending.Store(0)
 	context := signalContext(frame)
@@ -66,6 +67,9 @@ func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (
 	if pp := mp.p.ptr(); pp == nil {
 		passNudgeOn()
 	} else if pp.running || mp.curg != nil { // exitsyscall takes a P without calling execute
+		if wasDue < now-mlfq.Quantum {
+			pp.rule.Stalled(now) // or the alarm would have come on time
+		}
 		due, cause := pp.nextPreemption()
 		if due <= now {
 			due = pp.askToYield(mp.curg, now, cause, stats)
@@ -153,26 +157,10 @@ func (pp *p) askToYield(gp *g, now int64, cause goos.Cause, stats *goos.Stats) i
 		stats.Preemptions[cause]++
 	}
 	if limit := pp.askedAt + mlfq.Quantum; gp.schedule().inKernel && now < limit {
-		return limit
+		return limit // or until leaveKernel
 	}
 	gp.preempt, gp.stackguard0 = true, stackPreempt
 	return now
-}
-
-// enterKernel begins a system call. That may take locks which the kernel needs for
-// quick goroutines, and they must not wait while the caller is queued. So it has a
-// quantum more to finish, and gives way in leaveKernel.
-func (gp *g) enterKernel() (outer bool) {
-	own := gp.schedule()
-	outer, own.inKernel = own.inKernel, true
-	return outer
-}
-
-func (gp *g) leaveKernel(outer bool) {
-	gp.schedule().inKernel = outer
-	if pp := gp.m.p.ptr(); pp != nil && pp.askedAt != 0 && !outer && canPreemptM(gp.m) {
-		mcall(gopreempt_m)
-	}
 }
 
 // preempt injects a call of asyncPreempt if one is wanted and the PC allows it.

@@ -44,9 +44,12 @@ func (q *levelQueues) pop(level mlfq.Level) *g {
 
 //go:nowritebarrierrec
 func globrunqput(gp *g) {
-	level := mlfq.Long
-	if own := gp.schedule(); !own.yielded {
-		level = mlfq.LevelOf(int64(own.used))
+	own := gp.schedule()
+	level := mlfq.LevelOf(int64(own.used))
+	if own.yielded {
+		level = mlfq.Long
+	} else if own.inKernel {
+		level = mlfq.Fresh // see enterKernel
 	}
 	globalQueue.queues[level].pushBack(gp)
 	globalQueue.changed(level, 1)

@@ -28,16 +28,17 @@ var timeSlice atomic.Int64
 // pSchedule is the port's part of a P. Only the P's M and that M's alarm write it.
 type pSchedule struct {
 	rule    mlfq.Processor
-	running bool    // from execute until findRunnable
-	askedAt int64   // when this run was first found to be due, or 0
-	lent    uintptr // bytes that this run has allocated without marking for them
+	running bool   // from execute until findRunnable
+	askedAt int64  // when this run was first found to be due, or 0
+	lent    uint16 // as in gSchedule, for the running goroutine
 }
 
 // gSchedule is the port's part of a goroutine.
 type gSchedule struct {
 	// These are set while it is preempted or has yielded. Execute clears them, so a
 	// goroutine that blocks starts afresh.
-	used    int32 // nanoseconds of processor time since it last blocked
+	used    int32  // nanoseconds of processor time since it last blocked
+	lent    uint16 // bytes that it has allocated since then without marking for them
 	yielded bool
 
 	inKernel bool // it is in a system call
@@ -156,10 +157,11 @@ func execute(gp *g, inheritTime bool) {
 	if pp.gcMarkWorkerMode != gcMarkWorkerNotWorker {
 		used = mlfq.WorkerUsed
 	}
-	own.used, own.yielded = 0, false
+	pp.lent = own.lent
+	own.used, own.lent, own.yielded = 0, 0, false
 	waiting := pp.waiting()
 	pp.rule.Begin(now, used, inheritTime, waiting)
-	pp.running, pp.askedAt, pp.lent = true, 0, 0
+	pp.running, pp.askedAt = true, 0
 
 	// The alarm is never more than a slice away, so often there is nothing to set.
 	if first := pp.timers.wakeTime(); waiting != 0 || first != 0 && first < mp.alarmAt.Load() || bells.rung.Load() != 0 {
@@ -170,7 +172,10 @@ func execute(gp *g, inheritTime bool) {
 }
 
 // keepUsed is called for the running goroutine when it stops without having blocked.
-func keepUsed(gp *g) { gp.schedule().used = int32(gp.m.p.ptr().rule.Used(nanotime())) }
+func keepUsed(gp *g) {
+	pp, own := gp.m.p.ptr(), gp.schedule()
+	own.used, own.lent = int32(pp.rule.Used(nanotime())), pp.lent
+}
 
 func goschedImpl(gp *g, preempted bool) {
 	keepUsed(gp)
@@ -194,4 +199,27 @@ func wakep() {
 		stockWakep()
 	}
 	releasem(mp)
+}
+
+// enterKernel begins a system call. That may take locks which the kernel needs for
+// quick goroutines, and they must not wait while the caller is queued behind slow ones.
+// So until leaveKernel it has a quantum more to finish, is queued as fresh if that
+// is not enough, and does not mark for the collector.
+func (gp *g) enterKernel() (nested bool) {
+	own := gp.schedule()
+	nested, own.inKernel = own.inKernel, true
+	return nested
+}
+
+// leaveKernel does what was put off during the call.
+func (gp *g) leaveKernel(nested bool) {
+	if gp.schedule().inKernel = nested; nested || gp.m.p == 0 || !canPreemptM(gp.m) {
+		return
+	}
+	if gp.m.p.ptr().askedAt != 0 {
+		mcall(gopreempt_m)
+	}
+	if gcBlackenEnabled != 0 && gp.gcAssistBytes < 0 {
+		gcAssistAlloc(gp)
+	}
 }

@@ -28,6 +28,8 @@ var checks = map[string]func(){
 	"slice":      slices,
 	"wake":       timersPreempt,
 	"flood":      timerFlood,
+	"ahead":      quickGoesAhead,
+	"collector":  collectorGivesWay,
 	"registers":  registers,
 	"sums":       sums,
 	"serve":      serve,

@@ -30,8 +30,11 @@ const (
 	// the others that have been woken.
 	longestChain = 4 * Quantum
 
-	// overdue is the debt to passed-over goroutines at which even woken ones wait.
-	overdue = 4 * Quantum
+	// The debt to passed-over goroutines is repaid from repayable on, in one piece, if
+	// no quick goroutine waits. From overdue on, even those wait, a quantum at a time.
+	repayable = 4 * Quantum
+	overdue   = 8 * Quantum
+	mostDebt  = 9 * Quantum
 
 	// Never is the time that does not come.
 	Never = 1<<63 - 1
@@ -43,7 +46,8 @@ type Level uint8
 const (
 	Woken     Level = iota // it is in the P's own queue; all others are in the global one
 	Fresh                  // it has used less than 1 ms
-	Short                  // less than 4 ms
+	Brief                  // less than 2 ms
+	Short                  // less than 4 ms; this and the levels before it are the quick ones
 	Collector              // the collector's workers
 	Medium                 // less than 16 ms
 	Long                   // more, or it has called Gosched
@@ -52,7 +56,10 @@ const (
 
 // limits has, for each level, the processor time from which a goroutine is of a
 // higher one.
-var limits = [Levels]int64{Woken: Quantum, Fresh: Quantum, Short: 4 * Quantum, Collector: Never, Medium: MostUsed, Long: Never}
+var limits = [Levels]int64{
+	Woken: Quantum, Fresh: Quantum, Brief: 2 * Quantum, Short: 4 * Quantum,
+	Collector: Never, Medium: MostUsed, Long: Never,
+}
 
 const (
 	// MostUsed is the processor time beyond which more makes no difference.
@@ -66,6 +73,8 @@ func LevelOf(used int64) Level {
 	switch {
 	case used < limits[Fresh]:
 		return Fresh
+	case used < limits[Brief]:
+		return Brief
 	case used < limits[Short]:
 		return Short
 	case used < limits[Medium]:
@@ -106,6 +115,7 @@ const (
 type Processor struct {
 	kind       runKind
 	began      int64 // the run
+	countFrom  int64 // the same, unless the core was taken away meanwhile
 	ended      int64 // the last run for which End was called
 	usedBefore int64 // by its goroutine, since that last blocked
 	chainBegan int64 // the first of a series of runs, each woken by the one before
@@ -125,8 +135,7 @@ func (p *Processor) Next(waiting Set) Level {
 	if waiting.Without(Woken) == 0 {
 		p.debt = 0
 	}
-	// A debt is repaid as soon as that delays no quick goroutine, or else when overdue.
-	if p.debt < Quantum || p.debt < overdue && first <= Fresh {
+	if p.debt < repayable || p.debt < overdue && first <= Short {
 		return first
 	}
 	for {
@@ -164,27 +173,28 @@ func (p *Processor) Begin(now, used int64, chained bool, waiting Set) {
 			p.owe(now - p.ended) // running timers can take as long as what they wake
 		}
 	}
-	p.began, p.usedBefore = now, used
+	p.began, p.countFrom, p.usedBefore = now, now, used
 	if !chained && !p.IsRepaying() || !waiting.Has(Woken) {
 		p.chainBegan = now
 	}
 }
 
 // owe adds to the debt for a time in which goroutines were passed over.
-func (p *Processor) owe(passed int64) { p.debt = min(p.debt+passed/2, overdue+Quantum) }
+func (p *Processor) owe(passed int64) { p.debt = min(p.debt+passed/2, mostDebt) }
 
 // Used returns the processor time of the running goroutine since it last blocked.
-func (p *Processor) Used(now int64) int64 { return min(p.usedBefore+now-p.began, MostUsed) }
+func (p *Processor) Used(now int64) int64 { return min(p.usedBefore+now-p.countFrom, MostUsed) }
 
-// IsQuick reports whether the running goroutine came to this run with little used.
-func (p *Processor) IsQuick() bool { return p.usedBefore < limits[Short] }
+// Stalled says that the core has been taken away, by the host or for another thread.
+// Nobody knows for how long, so the run up to now does not count against the goroutine.
+func (p *Processor) Stalled(now int64) { p.countFrom = now }
 
 // End ends the run.
 func (p *Processor) End(now int64) {
-	if ran := now - p.began; p.kind == passing {
-		p.owe(ran)
+	if p.kind == passing {
+		p.owe(now - p.countFrom)
 	} else {
-		p.debt = max(p.debt-ran, 0)
+		p.debt = max(p.debt-(now-p.began), 0)
 	}
 	p.kind, p.ended = inOrder, now
 }
@@ -203,20 +213,19 @@ const (
 func (p *Processor) Due(waiting Set, event, slice int64) (due int64, why Reason) {
 	// These are lengths of the run, until it gives way to queued and to woken goroutines.
 	forQueued, forEvent := int64(Never), grace-p.usedBefore
-	if waiting = waiting.Without(Collector); waiting != 0 {
-		forQueued = limits[waiting.First()] - p.usedBefore
-		if waiting.Has(Woken) {
-			forEvent = forQueued // what the event wakes has no better claim than those
-		}
+	waiting = waiting.Without(Collector)
+	first := waiting.First()
+	if first < Long && (p.kind != repaying || first <= Short) {
+		forQueued = limits[first] - p.usedBefore + (p.countFrom - p.began)
+	}
+	if first == Woken {
+		forEvent = forQueued // what the event wakes has no better claim than those
 	}
 	switch p.kind {
 	case passing:
-		forQueued = min(forQueued, max(2*(Quantum-p.debt), Quantum))
+		forQueued = min(forQueued, max(2*(repayable-p.debt), repayable))
 	case repaying:
-		if waiting.First() > Fresh {
-			forQueued = Quantum
-		}
-		forQueued = min(forQueued, Quantum)
+		forQueued = min(forQueued, p.debt)
 	case protected:
 		forQueued, forEvent = Quantum, Quantum
 	}
