@@ -27,13 +27,13 @@ type mix struct {
 type slowClients struct {
 	count int
 	path  string
-	work  float64 // of one request, in units of /report/2000
+	work  float64 // roughly that of one request, in units of /report/2000
 }
 
 var (
 	evenMix   = mix{"Even", "4 clients of 20 ms requests", "/", []slowClients{{4, "/report/2000", 1}}}
-	unevenMix = mix{"Uneven", "8 clients of 5 to 150 ms requests", "/lookup/10", []slowClients{
-		{2, "/report/500", 0.25}, {4, "/report/4000", 2}, {2, "/archive/8000", 7.5},
+	unevenMix = mix{"Uneven", "8 clients of 10 to 150 ms requests", "/lookup/10", []slowClients{
+		{2, "/report/1000", 0.5}, {4, "/report/4000", 2}, {2, "/archive/8000", 7.5},
 	}}
 )
 

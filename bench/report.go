@@ -112,19 +112,14 @@ func (r results) publish(ctx context.Context, chosen []measure, systems []system
 	}
 
 	setting := describe(ctx, systems)
-	markdown := setting + "\n\n"
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	for i, row := range rows {
+	for _, row := range rows {
 		fmt.Fprintln(table, strings.ReplaceAll(strings.Join(row, "\t"), "`", ""))
-		markdown += "| " + strings.Join(row, " | ") + " |\n"
-		if i == 0 {
-			markdown += "|---|---|--:|--:|--:|---|---|\n"
-		}
 	}
 	table.Flush()
 	fmt.Printf("\n%s\nWritten to %s.{md,txt}; try benchstat -col /system on the second.\n", setting, filepath.Join(dir, "results"))
 
-	for name, text := range map[string]string{"results.txt": raw, "results.md": markdown} {
+	for name, text := range map[string]string{"results.txt": raw, "results.md": markdown(setting, rows, len(rows[0]))} {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o666); err != nil {
 			return err
 		}
@@ -132,7 +127,21 @@ func (r results) publish(ctx context.Context, chosen []measure, systems []system
 	if *page == "" {
 		return nil
 	}
-	return replaceTable(*page, markdown)
+	const untilTargets = 5 // those are for contributors
+	return replaceTable(*page, markdown(setting, rows, untilTargets))
+}
+
+// markdown makes a table of the first columns of the rows.
+func markdown(setting string, rows [][]string, columns int) string {
+	rule := []string{"---", "---", "--:", "--:", "--:", "---", "---"}
+	text := setting + "\n\n"
+	for i, row := range rows {
+		text += "| " + strings.Join(row[:columns], " | ") + " |\n"
+		if i == 0 {
+			text += "|" + strings.Join(rule[:columns], "|") + "|\n"
+		}
+	}
+	return text
 }
 
 // replaceTable puts the table between the page's markers for this architecture.

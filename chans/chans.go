@@ -10,7 +10,7 @@
 // # Design
 //
 // Items pass through a ring. A sender claims the next slot by advancing the
-// tail, fills it, and marks it as the receivers' turn. A receiver does the
+// tail, fills it, and marks it as ready for a receiver. A receiver does the
 // converse at the head. Whoever finds the next slot still claimed by the other
 // side takes the ring for full or empty, and never waits for that side. This is
 // what a native channel cannot offer: its lock may be held by the very code
@@ -72,14 +72,14 @@ func (c *Chan[T]) TrySend(v T) bool {
 			c.refuseSend()
 		}
 		s, lap := &c.slots[pos&c.mask], pos&^c.mask
-		if s.turn.Load() != lap {
+		if s.sequence.Load() != lap {
 			if c.tail.Load() == pos {
 				c.wake()
 				return false
 			}
 		} else if c.tail.CompareAndSwap(pos, advance(pos, 1, c.mask, len(c.slots))) {
 			s.item = v
-			s.turn.release(lap + filled)
+			s.sequence.release(lap + filled)
 			if c.receivers.any() || c.senders.any() {
 				c.wake()
 			}
@@ -95,14 +95,14 @@ func (c *Chan[T]) TryRecv() (v T, ok bool) {
 	for {
 		pos := c.head.Load()
 		s, lap := &c.slots[pos&c.mask], pos&^c.mask
-		if s.turn.Load() != lap+filled {
+		if s.sequence.Load() != lap+filled {
 			if c.head.Load() == pos {
 				c.wake()
 				return v, false
 			}
 		} else if c.head.CompareAndSwap(pos, advance(pos, 1, c.mask, len(c.slots))) {
 			v, s.item = s.item, v
-			s.turn.release(lap + c.mask + 1)
+			s.sequence.release(lap + c.mask + 1)
 			if c.receivers.any() || c.senders.any() {
 				c.wake()
 			}
@@ -176,7 +176,7 @@ func (c *Chan[T]) Ready() <-chan struct{} {
 	if !c.canRecv() {
 		return c.receivers.bell.C
 	}
-	if pos := c.head.Load(); c.slots[pos&c.mask].turn.Load() != pos&^c.mask+filled {
+	if pos := c.head.Load(); c.slots[pos&c.mask].sequence.Load() != pos&^c.mask+filled {
 		runtime.Gosched() // a sender that is halfway may have been preempted
 	}
 	return proceed

@@ -7,4 +7,4 @@ import "unsafe"
 // release hands a slot to the other side, after the access to its item. A plain
 // store is ordered that way on amd64. An atomic one would add a full barrier,
 // which nearly doubles the cost of an operation.
-func (t *turn) release(next uint64) { *(*uint64)(unsafe.Pointer(t)) = next }
+func (s *sequence) release(next uint64) { *(*uint64)(unsafe.Pointer(s)) = next }

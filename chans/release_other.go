@@ -3,4 +3,4 @@
 package chans
 
 // release hands a slot to the other side, after the access to its item.
-func (t *turn) release(next uint64) { t.Store(next) }
+func (s *sequence) release(next uint64) { s.Store(next) }

@@ -6,7 +6,7 @@ import "sync/atomic"
 // mask are the slot's index and the rest count laps, so any capacity works
 // without a division.
 //
-// A slot's turn is the lap in which it may next be filled, plus filled while it
+// A slot's sequence is the lap in which it may next be filled, plus filled while it
 // holds that lap's item.
 const (
 	filled = 1
@@ -14,11 +14,11 @@ const (
 )
 
 type slot[T any] struct {
-	turn turn
-	item T
+	sequence sequence
+	item     T
 }
 
-type turn struct{ atomic.Uint64 }
+type sequence struct{ atomic.Uint64 }
 
 // A cursor is the position of the next send or receive. It has a cache line to
 // itself, or the pair of lines that some processors fetch together.
@@ -36,7 +36,7 @@ func advance(pos, n, mask uint64, size int) uint64 {
 	return pos + n
 }
 
-// claim advances a cursor over up to limit adjacent slots whose turn is their
+// claim advances a cursor over up to limit adjacent slots whose sequence is their
 // lap plus state, and returns them with that lap.
 func (c *Chan[T]) claim(at *cursor, state uint64, limit int) ([]slot[T], uint64) {
 	for {
@@ -46,7 +46,7 @@ func (c *Chan[T]) claim(at *cursor, state uint64, limit int) ([]slot[T], uint64)
 		}
 		run, lap := c.slots[pos&c.mask:], pos&^c.mask
 		n := 0
-		for n < min(limit, len(run)) && run[n].turn.Load() == lap+state {
+		for n < min(limit, len(run)) && run[n].sequence.Load() == lap+state {
 			n++
 		}
 		if n == 0 {
@@ -64,7 +64,7 @@ func (c *Chan[T]) put(items []T) int {
 	run, lap := c.claim(&c.tail, 0, len(items))
 	for i := range run {
 		run[i].item = items[i]
-		run[i].turn.release(lap + filled)
+		run[i].sequence.release(lap + filled)
 	}
 	c.wake()
 	return len(run)
@@ -76,7 +76,7 @@ func (c *Chan[T]) take(buf []T) int {
 	run, lap := c.claim(&c.head, filled, len(buf))
 	for i := range run {
 		buf[i], run[i].item = run[i].item, zero
-		run[i].turn.release(lap + c.mask + 1)
+		run[i].sequence.release(lap + c.mask + 1)
 	}
 	c.wake()
 	return len(run)

@@ -1,5 +1,5 @@
 // Package sched gives a program a say in how Yolk schedules it: which core a
-// goroutine runs on, how long it runs before others get a turn, and what the
+// goroutine runs on, how long it runs before it gives way to others, and what the
 // cores have been doing. It also starts goroutines whose end can be awaited and
 // whose panics can be survived.
 //
@@ -50,8 +50,8 @@ func Pin(core int, fn func()) error {
 // that can change at any moment. Where [Pin] is unsupported, Core returns 0.
 func Core() int { return currentCore() }
 
-// Slice returns the time slice: how long a goroutine may run while others wait
-// for their turn. An ordinary process has the Go runtime's fixed 10 ms.
+// Slice returns the time slice: how long a goroutine may run while others that
+// compute as much wait. An ordinary process has the Go runtime's fixed 10 ms.
 func Slice() time.Duration { return slice() }
 
 // SetSlice sets the time slice of all cores, to between [MinSlice] and a day.

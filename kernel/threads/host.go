@@ -3,7 +3,7 @@
 package threads
 
 // On the host there are no registers to save, and a test plays the cores.
-type machineThread struct{}
+type hardwareThread struct{}
 
 type notInHeap struct{}
 

@@ -28,7 +28,7 @@
 //     halt and miss it.
 //
 // Every method runs in interrupt context, on the core that it is given. What
-// touches the hardware is in machine.go, so the logic can be tested on the host.
+// touches the hardware is in hardware.go, so the logic can be tested on the host.
 //
 // This package is not part of Yolk's API, and may change in any release.
 package threads
@@ -50,7 +50,7 @@ const quantum = 1_000_000
 // A Thread is the context of one M.
 type Thread struct {
 	//lint:ignore U1000 it is empty on the host
-	machineThread
+	hardwareThread
 
 	// When the runtime next wants to look at the thread. Any core may lower it.
 	alarm atomic.Int64

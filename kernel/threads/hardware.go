@@ -14,7 +14,7 @@ import (
 )
 
 type (
-	machineThread struct {
+	hardwareThread struct {
 		trap.Context
 		id int
 	}
