@@ -172,7 +172,9 @@ func (f *File) readAbsent(p []byte, offset int64, absent extent, evictions uint6
 	read := pagesOf(absent.start*pageSize, int64(len(data)))
 	f.readEnd.Store(read.end)
 	f.readPages.Store(read.end - read.start)
-	for at := 0; at < len(data); at += MaxTransfer {
+	// Long reads of a file that cannot fit would only push other pages out.
+	streams := len(data) > MaxTransfer && len(p) >= len(data)-pageSize && f.Size() > Available()
+	for at := 0; at < len(data) && !streams; at += MaxTransfer {
 		trap.Call(func() {
 			lock.Lock()
 			// Meanwhile a view may have stored to a page that has come and gone.
