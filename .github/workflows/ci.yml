@@ -11,12 +11,10 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-24.04
-    timeout-minutes: 45
+    container: golang:1.26-bookworm # make kvm takes its kernels from Debian's sources
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
-      - uses: actions/setup-go@v5
-        with:
-          go-version: '1.26'
-          check-latest: true
+      - run: git config --global safe.directory "$PWD"
       - run: .ci/run
       - run: make installs
