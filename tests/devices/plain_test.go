@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -93,7 +94,11 @@ func TestDevicesOnTheCommandLine(t *testing.T) {
 }
 
 func TestSerialInput(t *testing.T) {
-	harness.EachArch(t, func(t *testing.T, arch string) { checkShouts(t, plain(t, arch, "", "-- shout"), 1) })
+	var options map[string]string
+	if os.Getenv("YOLK_ACCEL") == "kvm" {
+		options = map[string]string{"amd64": "-accel kvm", "arm64": "-accel kvm -cpu host -machine gic-version=host"}
+	}
+	harness.EachArch(t, func(t *testing.T, arch string) { checkShouts(t, plain(t, arch, options[arch], "-- shout"), 1) })
 }
 
 // checkShouts runs a guest that repeats its input in capitals, to its power-off.

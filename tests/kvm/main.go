@@ -35,7 +35,7 @@ var (
 type suite struct{ dir, all, short string }
 
 var suites = []suite{
-	{"tests/devices", "KVM|Monitors|Machines|LegacyDevices|Bridges|Serial|Snapshot|Migration|Date", "KVM"},
+	{"tests/devices", "KVM|Monitors|Machines|LegacyDevices|Bridges|Serial|Snapshot|Migration|DateAfter", "KVM"},
 	{"tests", "LoopsArePreempted|CoresAndThreads|Deaths|MemoryIsReused|Clock", ""},
 	{"tests/disks", "Firecracker", ""},
 	{"tests/scheduling", "RegistersSurvive", ""},

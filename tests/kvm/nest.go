@@ -54,6 +54,7 @@ for dir in bin sbin lib lib64; do [ -e $dir ] || ln -s usr/$dir $dir; done
 share checkout "/new$(cat /checkout)"
 cp -r /busybox /job /tools/. tools/
 ifconfig lo up
+echo 1 >proc/sys/vm/overcommit_memory # a guest may have more RAM than it touches
 chroot /new /tools/busybox sh /tools/job && echo "` + passed + `"
 poweroff -f
 `
