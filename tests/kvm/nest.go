@@ -21,15 +21,16 @@ import (
 
 // An outerMachine is an emulated machine on which Linux offers KVM.
 type outerMachine struct {
-	machine, cpu, console string
-	env                   []string // what the tests may expect of it
+	accel, machine, cpu, console string
+	env                          []string // what the tests may expect of it
 }
 
 var outerMachines = map[string][]outerMachine{
-	"amd64": {{"q35", "max,vendor=AuthenticAMD,la57=off", "ttyS0", nil}},
+	// With a thread for each core, QEMU 7.2 can leave Linux spinning on both as KVM starts a guest.
+	"amd64": {{"tcg,thread=single", "q35", "max,vendor=AuthenticAMD,la57=off", "ttyS0", nil}},
 	"arm64": {
-		{"virt,virtualization=on,gic-version=3", "neoverse-n1", "ttyAMA0", []string{"YOLK_GIC=gicv3"}},
-		{"virt,virtualization=on,gic-version=2", "neoverse-n1", "ttyAMA0", []string{"YOLK_GIC=gicv2"}},
+		{"tcg", "virt,virtualization=on,gic-version=3", "neoverse-n1", "ttyAMA0", []string{"YOLK_GIC=gicv3"}},
+		{"tcg", "virt,virtualization=on,gic-version=2", "neoverse-n1", "ttyAMA0", []string{"YOLK_GIC=gicv2"}},
 	},
 }
 
@@ -130,7 +131,7 @@ func (s *system) run(ctx context.Context, outer outerMachine, env []string, step
 		return "local,security_model=none,readonly=on,multidevs=remap,mount_tag=" + tag + ",path=" + strings.ReplaceAll(dir, ",", ",,")
 	}
 	cmd := exec.CommandContext(ctx, emulators[s.arch].program, "-nodefaults", "-display", "none", "-no-reboot", "-serial", "stdio",
-		"-accel", "tcg", "-machine", outer.machine, "-cpu", outer.cpu, "-smp", "2", "-m", "3G", "-device", "virtio-rng-pci",
+		"-accel", outer.accel, "-machine", outer.machine, "-cpu", outer.cpu, "-smp", "2", "-m", "3G", "-device", "virtio-rng-pci",
 		"-virtfs", share("system", s.root), "-virtfs", share("checkout", harness.Root()),
 		"-kernel", kernel, "-initrd", initrd.Name(), "-append", options)
 	var output bytes.Buffer
