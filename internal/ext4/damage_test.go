@@ -77,7 +77,7 @@ func furnished(t testing.TB, options string, dirty bool) *disktest.Disk {
 
 // exercise reads and changes all of a furnished disk, and returns the first error.
 func exercise(fs *ext4.FS) error {
-	tree, err := readTree(fs)
+	tree, err := readStarts(fs, 256<<10)
 	errs := []error{err}
 	note := func(_ any, err error) { errs = append(errs, err) }
 	root, _ := fs.Root()

@@ -117,8 +117,11 @@ type item struct {
 }
 
 // readTree returns every file below the root, by path.
-func readTree(fs *ext4.FS) (map[string]item, error) {
-	const mostBytes, mostFiles = 64 << 20, 1 << 16
+func readTree(fs *ext4.FS) (map[string]item, error) { return readStarts(fs, 64<<20) }
+
+// readStarts is readTree, but reads only the start of a long file.
+func readStarts(fs *ext4.FS, mostBytes int64) (map[string]item, error) {
+	const mostFiles = 1 << 16
 	tree := map[string]item{}
 	var walk func(prefix string, dir ext4.Ref) error
 	walk = func(prefix string, dir ext4.Ref) error {
