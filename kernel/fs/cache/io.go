@@ -213,7 +213,7 @@ func (f *File) store(p []byte, offset, length int64) (done int64, err error) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if offset+length > f.Size() {
+	if offset+length > f.Size() && (offset > f.Size() || p == nil) {
 		f.erase(f.Size(), pagesOf(0, f.Size()).end*pageSize) // A view may have stored past the end.
 	}
 	defer func() {
