@@ -66,6 +66,7 @@ type network struct {
 func newNetwork(h hardware) *network {
 	n := &network{hardware: h}
 	n.cards.init()
+	secure := random()
 	n.stack = stack.New(stack.Options{
 		NetworkProtocols: []stack.NetworkProtocolFactory{
 			ipv4.NewProtocolWithOptions(ipv4.Options{IGMP: ipv4.IGMPOptions{Enabled: true}}),
@@ -82,7 +83,7 @@ func newNetwork(h hardware) *network {
 		RawFactory:  raw.EndpointFactory{},
 		IPTables:    new(stack.IPTables), // which lets all through
 		HandleLocal: true,
-		SecureRNG:   random(),
+		SecureRNG:   secure,
 		RandSource:  runtimeSource{},
 	})
 	nagle := tcpip.TCPDelayEnabled(true) // Linux's default

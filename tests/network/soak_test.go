@@ -50,12 +50,11 @@ func TestSoakFaultyWire(t *testing.T) {
 			faults := faulty.Cases[i%len(faulty.Cases)].Faults
 			faults.Loss, faults.OutageAfter = max(faults.Loss, 0.001), 1<<20
 			w.Set(faults)
-			stop := func() int { return 0 }
 			if i%3 == 0 {
-				stop = flood(w)
+				stop := flood(w)
+				time.AfterFunc(round/3, func() { stop() })
 			}
 			done := mixTraffic(t, c, uint64(i), time.Now().Add(round))
-			stop()
 			w.Set(faulty.Faults{})
 			c.CloseIdleConnections()
 			heap := func() int { return c.number(t, "/heap", "") }

@@ -20,7 +20,10 @@ import (
 
 func main() {
 	log.SetFlags(log.Lshortfile)
-	map[string]func(){"serve": serve, "fetch": fetch, "farewell": farewell, "calls": calls, "silence": silence, "lookup": lookup, "parting": parting, "named": named}[os.Args[1]]()
+	map[string]func(){
+		"ports": ports, "serve": serve, "fetch": fetch, "farewell": farewell, "calls": calls, "silence": silence,
+		"lookup": lookup, "parting": parting, "named": named,
+	}[os.Args[1]]()
 }
 
 func check(err error) {
@@ -110,6 +113,16 @@ func named() {
 	fmt.Println("I am", must(os.Hostname()))
 	time.Sleep(100 * time.Millisecond) // a connection that came now would find no listener
 	serve()
+}
+
+// ports prints those that the system picks for some listeners.
+func ports() {
+	must(net.Interfaces())
+	var picked []string
+	for range 4 {
+		picked = append(picked, must(net.Listen("tcp", ":0")).Addr().String())
+	}
+	fmt.Println("picked", picked)
 }
 
 // parting sends ten datagrams and ends at once.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/yolk-go/yolk/kernel/net/budget"
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 	"gvisor.dev/gvisor/pkg/waiter"
@@ -101,7 +102,9 @@ func (e *Endpoint) getSendBufferSize() int {
 func (e *Endpoint) limitSending() {
 	b, s := e.budget(), e.snd
 	limit := b.Room()
-	if b.Tight() {
+	if b.Tight() && s.minRTT == 0 { // nothing has been acknowledged yet
+		limit = 0
+	} else if b.Tight() {
 		limit = min(limit, int(s.SndWnd), 2*s.SndCwnd*s.MaxPayloadSize)
 	}
 	e.sendLimit.Store(int64(limit + leastSendBuffer))
@@ -193,6 +196,9 @@ func (s *segment) setOwner(e *Endpoint, queue queueFlags) {
 // enqueue always takes a few segments, so that ACKs still free memory.
 func (q *segmentQueue) enqueue(s *segment) bool {
 	e, b := q.ep, q.ep.budget()
+	if s.flags.Contains(header.TCPFlagSyn) && e.receiveMemUsed() > e.synQueue() {
+		return false
+	}
 	if b.Used() > b.Size() || e.receiveMemUsed() > int(e.ops.GetReceiveBufferSize())+queueSlack {
 		q.mu.Lock()
 		several := q.list.Front() != q.list.Back()

@@ -10,6 +10,7 @@ package tcp
 //yolk:replaces replyWithReset: A peer with a cookie is not reset because its first segments were lost.
 
 import (
+	"math"
 	"sync/atomic"
 	"time"
 
@@ -28,8 +29,9 @@ const (
 	// halfOpenShare is the fraction of the budget for a listener's half-open connections.
 	halfOpenShare = 8
 	// In a flood, a half-open connection is dropped at this age.
-	floodedAge = 3 * time.Second
-	cookieLife = 2 * time.Minute
+	floodedAge   = 3 * time.Second
+	floodedQueue = 128 << 10
+	cookieLife   = 2 * time.Minute
 )
 
 type admission struct {
@@ -39,8 +41,8 @@ type admission struct {
 
 func (q *acceptQueue) isFull() bool { return q.stockIsFull() || q.budget.Full() }
 
-// turnsAway is asked only for a SYN. A peer that has had an answer takes itself
-// to be connected, and would be reset if its handshake were not finished.
+// turnsAway is asked for a SYN or a cookie, which the peer will send again. A
+// half-open connection has its memory already, and is finished.
 func (e *Endpoint) turnsAway() bool {
 	e.acceptMu.Lock()
 	defer e.acceptMu.Unlock()
@@ -78,11 +80,11 @@ func (e *Endpoint) halfOpen() (count, most int) {
 // handleListenSegment can ask for a cookie only by a setting that all listeners
 // share. If two race, one SYN gets the other's answer, and either answer works.
 func (e *Endpoint) handleListenSegment(ctx *listenContext, s *segment) tcpip.Error {
+	if e.turnsAway() {
+		e.stack.Stats().TCP.ListenOverflowSynDrop.Increment()
+		return nil
+	}
 	if s.flags.Contains(header.TCPFlagSyn) {
-		if e.turnsAway() {
-			e.stack.Stats().TCP.ListenOverflowSynDrop.Increment()
-			return nil
-		}
 		count, most := e.halfOpen()
 		cookies := tcpip.TCPAlwaysUseSynCookies(count >= most)
 		if e.protocol.SetOption(&cookies); cookies {
@@ -95,10 +97,24 @@ func (e *Endpoint) handleListenSegment(ctx *listenContext, s *segment) tcpip.Err
 	return e.stockHandleListenSegment(ctx, s)
 }
 
+func (e *Endpoint) sentCookies() bool {
+	return e.stack.Clock().Now().Unix() < e.acceptQueue.cookiesUntil.Load()
+}
+
+// synQueue is how many bytes may wait to be handled ahead of a SYN. In a flood that
+// outruns the machine it is few, so that the ACKs of real peers find room and do
+// not wait long.
+func (e *Endpoint) synQueue() int {
+	if e.sentCookies() {
+		return floodedQueue
+	}
+	return math.MaxInt
+}
+
 // replyWithReset ignores data that may follow a lost segment with a cookie. Only a
 // connection's first segment bears one, and the peer will send that again.
 func replyWithReset(st *stack.Stack, s *segment, tos, ttl uint8, hopLimit int16) tcpip.Error {
-	if s.ep != nil && s.payloadSize() > 0 && st.Clock().Now().Unix() < s.ep.acceptQueue.cookiesUntil.Load() {
+	if s.ep != nil && s.payloadSize() > 0 && s.ep.sentCookies() {
 		return nil
 	}
 	return stockReplyWithReset(st, s, tos, ttl, hopLimit)
