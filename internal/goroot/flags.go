@@ -16,7 +16,8 @@ func Flags(everywhere string) (flags []string) {
 		}
 	}
 	set := func(below string, own ...string) {
-		flags = append(flags, "-gcflags="+below+"/...="+strings.Join(append(own, kept...), " "))
+		flags = append(flags, "-gcflags="+below+"/...="+strings.Join(append(own, kept...), " "),
+			"-asmflags="+below+"/...=")
 	}
 	set("runtime/mlfq") // the compiler does not know it for a part of the runtime
 	set("vendor/github.com")

@@ -1,15 +1,13 @@
 // Package conformance runs the installed Go's own tests in guests.
 //
-// The tests are Go's, unedited, and are run by yolk test as a user would. One
-// may fail only if known-failures.txt gives its cause, and no test may be left
-// unfinished, so a hang or a crash is never passed over in silence.
+// The tests are Go's, unedited, and are run by yolk test as a user would. One that
+// passes on Linux may fail or skip only if exceptions.txt gives its cause, and no test
+// may be left unfinished, so a hang or a crash is never passed over in silence.
 package conformance
 
 import (
 	"bytes"
-	_ "embed"
 	"encoding/json"
-	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -21,82 +19,72 @@ import (
 func TestQuick(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		for _, pkg := range []string{"io/fs", "os/signal"} {
-			runPackage(t, arch, pkg)
+			for test, r := range readResults(t, inGuest(t, arch, pkg, "-short")) {
+				if r.verdict != pass && r.verdict != skip {
+					t.Errorf("%s %s: %s\n%.4000s", pkg, test, r.verdict, r.output)
+				}
+			}
 		}
 	})
 }
 
-// A tally counts top-level tests and examples. One fails if any subtest does.
-type tally struct{ passed, failed, skipped int }
+// The verdicts that go test gives, and two for a test that did not get one.
+const (
+	pass       = "pass"
+	fail       = "fail"
+	skip       = "skip"
+	unfinished = "run"
+	leftOut    = "fatal" // it would end its test binary, and so hide the tests after it
+)
 
-//go:embed known-failures.txt
-var knownFailures string
+// A result is that of a top-level test or example, with its subtests.
+type result struct{ verdict, output string }
 
-// excuses returns the tests of a package that may fail, and those of them that
-// are not to be run.
-func excuses(arch, pkg string) (known, leftOut []string) {
-	for line := range strings.Lines(knownFailures) {
-		f := strings.Fields(line)
-		if len(f) > 3 && f[0] == pkg && (f[2] == arch || f[2] == "both") {
-			if known = append(known, f[1]); f[3] == "FATAL:" {
-				leftOut = append(leftOut, f[1])
-			}
-		}
+// inGuest returns the output of yolk test -json.
+func inGuest(t *testing.T, arch, pkg string, flags ...string) []byte {
+	args := []string{"test", "-arch", arch, "-cpus", "2", "-json", "-count=1", "-vet=off", "-timeout=60m"}
+	if fatal := fatalTests(arch, pkg); len(fatal) > 0 {
+		args = append(args, "-skip="+anyOf(fatal))
 	}
-	return known, leftOut
-}
-
-func runPackage(t *testing.T, arch, pkg string) (total tally) {
-	known, leftOut := excuses(arch, pkg)
-	args := []string{"test", "-arch", arch, "-cpus", "2", "-short", "-json", "-count=1", "-vet=off", "-timeout=60m"}
-	if total.failed = len(leftOut); total.failed > 0 {
-		args = append(args, "-skip=^("+strings.Join(leftOut, "|")+")$")
-	}
-	cmd := harness.Yolk(t, append(args, pkg)...)
+	cmd := harness.Yolk(t, slices.Concat(args, flags, []string{pkg})...)
 	var stderr bytes.Buffer
 	cmd.Stderr = &stderr
 	out, err := cmd.Output()
+	if len(out) == 0 {
+		t.Fatalf("%s: %v\n%s", pkg, err, &stderr)
+	}
+	return out
+}
 
-	verdicts, output := map[string]string{}, map[string][]byte{}
+func anyOf(tests []string) string { return "^(" + strings.Join(tests, "|") + ")$" }
+
+// readResults reads the output of go test -json, for one package whose test binary
+// must have run to its end.
+func readResults(t *testing.T, out []byte) map[string]result {
+	t.Helper()
+	verdicts, outputs := map[string]string{}, map[string][]byte{}
 	for events := json.NewDecoder(bytes.NewReader(out)); events.More(); {
 		var e struct{ Action, Test, Output string }
 		if err := events.Decode(&e); err != nil {
-			t.Fatalf("%s: %v", pkg, err)
+			t.Fatal(err)
 		}
-		switch output[e.Test] = append(output[e.Test], e.Output...); e.Action {
-		case "run", "pass", "fail", "skip":
-			verdicts[e.Test] = e.Action
+		top, _, isSubtest := strings.Cut(e.Test, "/")
+		outputs[top] = append(outputs[top], e.Output...)
+		if !isSubtest && slices.Contains([]string{pass, fail, skip, unfinished}, e.Action) {
+			verdicts[top] = e.Action
 		}
 	}
-	delete(verdicts, "")
-
-	tests := slices.Sorted(maps.Keys(verdicts))
-	for _, test := range tests {
-		verdict := verdicts[test]
-		covers := func(excused string) bool { return strings.HasPrefix(test+"/", excused+"/") }
-		failedBelow := func(sub string) bool { return verdicts[sub] == "fail" && strings.HasPrefix(sub, test+"/") }
-		switch {
-		case verdict == "run":
-			t.Errorf("%s: %s did not finish\n%s", pkg, test, output[test])
-		case verdict == "fail" && !slices.ContainsFunc(known, covers) && !slices.ContainsFunc(tests, failedBelow):
-			t.Errorf("%s: %s failed\n%s", pkg, test, output[test])
-		}
-		switch {
-		case strings.Contains(test, "/"):
-		case verdict == "pass":
-			total.passed++
-		case verdict == "skip":
-			total.skipped++
-		default:
-			total.failed++
+	results, anyFailed := map[string]result{}, false
+	for test, verdict := range verdicts {
+		if test != "" {
+			results[test] = result{verdict, string(outputs[test])}
+			anyFailed = anyFailed || verdict == fail
 		}
 	}
 	// Package testing prints its verdict last, and only if it got to the end.
-	last := "\n" + string(output[""])
-	finished := strings.Contains(last, "\nPASS\n") || strings.Contains(last, "\nFAIL\n")
-	if !finished || total.passed == 0 || err != nil && total.failed == len(leftOut) {
-		t.Errorf("%s did not end well: %v%s%s", pkg, err, last, &stderr)
+	last := "\n" + string(outputs[""])
+	if verdicts[""] == fail && !(anyFailed && strings.Contains(last, "\nFAIL\n")) || verdicts[""] == "" {
+		t.Errorf("the test binary did not end well:%.8000s", last)
 	}
-	t.Logf("%s: %+v", pkg, total)
-	return total
+	return results
 }
