@@ -176,7 +176,12 @@ func (r *run) useName() {
 			if r.Volume {
 				flags = 0
 			}
-			r.try(fmt.Sprint("rename ", path, " ", other, " ", flags), unix.SYS_RENAMEAT2, r.top, path, r.top, other, flags)
+			what := fmt.Sprint("rename ", path, " ", other, " ", flags)
+			_, ok := r.try(what, unix.SYS_RENAMEAT2, r.top, path, r.top, other, flags)
+			if !ok && (strings.HasSuffix(path, "/") || strings.HasSuffix(other, "/")) {
+				// Releases of Linux differ in whether a wrong slash is the first fault that they find.
+				r.log[len(r.log)-1] = what + ": refused"
+			}
 		} else {
 			flags := pick(r, 0, 0, unix.AT_REMOVEDIR)
 			r.try(fmt.Sprint("unlink ", path, " ", flags), unix.SYS_UNLINKAT, r.top, path, flags)
