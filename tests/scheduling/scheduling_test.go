@@ -39,7 +39,7 @@ func TestGoroutines(t *testing.T) {
 
 func TestCollectorGivesWay(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
-		check(t, qemu.Config{Arch: arch, CPUs: 2}, "collector")
+		check(t, qemu.Config{Arch: arch, CPUs: 2}, "collector", "restarts")
 	})
 }
 

@@ -12,6 +12,7 @@ package runtime
 //yolk:replaces gcDrainMarkWorkerDedicated: A dedicated worker gives way like the others.
 //yolk:replaces gcAssistAlloc: A goroutine that has allocated little since it last blocked does not mark.
 //yolk:replaces gcParkAssist: Waiting for the collector does not count as blocking.
+//yolk:relies gcControllerState.assignWaitingGCWorker: A P that is given a worker keeps its mode until that has run.
 //yolk:relies gcBgMarkWorker gcDrain gcDrainN: Marking stops when the goroutine's preempt flag is set, and a worker then parks.
 
 import (
@@ -19,8 +20,13 @@ import (
 	"runtime/mlfq"
 )
 
+// hasWorker reports whether the P was given a worker as the world started. That must
+// run next, because its mode is in the P, where any other worker's would replace it.
+// It gives way as soon as it has begun.
+func (pp *p) hasWorker() bool { return pp.nextGCMarkWorker != nil }
+
 func (c *gcControllerState) findRunnableGCWorker(pp *p, now int64) (*g, int64) {
-	if pp.waiting().First() < mlfq.Collector {
+	if !pp.hasWorker() && pp.waiting().First() < mlfq.Collector {
 		return nil, now
 	}
 	return c.stockFindRunnableGCWorker(pp, now)

@@ -87,7 +87,7 @@ func findRunnable() (gp *g, inheritTime, tryWakeP bool) {
 		if ran {
 			pp.rule.End(now)
 		}
-		if !sched.gcwaiting.Load() && pp.runSafePointFn == 0 {
+		if !sched.gcwaiting.Load() && pp.runSafePointFn == 0 && !pp.hasWorker() {
 			pp.admitDispatcher(now)
 			if gp = pp.findOwed(now); gp != nil {
 				return gp, false, true

@@ -30,6 +30,7 @@ var checks = map[string]func(){
 	"flood":      timerFlood,
 	"ahead":      quickGoesAhead,
 	"collector":  collectorGivesWay,
+	"restarts":   collectorRestarts,
 	"registers":  registers,
 	"sums":       sums,
 	"serve":      serve,

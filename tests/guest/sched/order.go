@@ -3,6 +3,7 @@ package main
 import (
 	"runtime"
 	"runtime/metrics"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -66,4 +67,28 @@ func collectorGivesWay() {
 		expect(procs > 1 || total(byTimer) > preempted, "no timer preempted the worker")
 	}
 	runtime.KeepAlive(list)
+}
+
+// collectorRestarts starts cycles while Ps have woken goroutines queued. Go hands some
+// Ps a worker as the world starts, and the runtime throws if another takes its place.
+func collectorRestarts() {
+	for _, procs := range []int{2, 4} {
+		runtime.GOMAXPROCS(procs)
+		before := cycles()
+		for range 150 {
+			var all sync.WaitGroup
+			for range 2 * procs {
+				all.Go(func() { Garbage = new([32]byte) })
+			}
+			runtime.GC()
+			all.Wait()
+		}
+		expect(cycles() >= before+150, "only %d cycles ended", cycles()-before)
+	}
+}
+
+func cycles() uint64 {
+	sample := []metrics.Sample{{Name: "/gc/cycles/total:gc-cycles"}}
+	metrics.Read(sample)
+	return sample[0].Value.Uint64()
 }
