@@ -31,6 +31,13 @@ var (
 	only  = flag.String("run", "", "run only the tests that match this `pattern`")
 )
 
+func timeLimit() time.Duration {
+	if *short {
+		return 15 * time.Minute
+	}
+	return 3 * time.Hour
+}
+
 // A suite is those tests of a package that need no compiler.
 type suite struct{ dir, all, short string }
 
@@ -92,7 +99,7 @@ func test(ctx context.Context, arch string) error {
 			steps = steps[:1]
 		}
 		log.Printf("%s: in %s", arch, outer.machine)
-		err = errors.Join(err, system.run(ctx, outer, append(env, outer.env...), steps))
+		err = errors.Join(err, system.run(ctx, outer, env, steps))
 	}
 	return err
 }
@@ -129,7 +136,7 @@ func build(arch string) (steps []step, image string, err error) {
 			return nil, "", fmt.Errorf("%v: %w\n%s", cmd, err, out)
 		}
 		steps = append(steps, step{filepath.Join(harness.Root(), s.dir),
-			[]string{binary, "-test.v", "-test.timeout=2h", fmt.Sprint("-test.short=", *short), "-test.run=" + pattern}})
+			[]string{binary, "-test.v", fmt.Sprint("-test.timeout=", timeLimit()), fmt.Sprint("-test.short=", *short), "-test.run=" + pattern}})
 	}
 	return steps, image, nil
 }

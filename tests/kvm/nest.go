@@ -4,6 +4,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,16 +22,21 @@ import (
 
 // An outerMachine is an emulated machine on which Linux offers KVM.
 type outerMachine struct {
-	accel, machine, cpu, console string
-	env                          []string // what the tests may expect of it
+	machine, cpu, options string
+	setup                 string // shell commands that come before the tests
 }
 
+// Linux rewrites its own code as the first guest starts and the last one ends, and
+// QEMU 7.2 can then leave two emulated cores spinning. So a guest that never runs is
+// started while there is only one core, and stays.
+const holdKVM = `qemu-system-x86_64 -accel kvm -cpu host -nodefaults -display none -m 16 -S -daemonize || exit
+echo 1 >/sys/devices/system/cpu/cpu1/online || exit`
+
 var outerMachines = map[string][]outerMachine{
-	// With a thread for each core, QEMU 7.2 can leave Linux spinning on both as KVM starts a guest.
-	"amd64": {{"tcg,thread=single", "q35", "max,vendor=AuthenticAMD,la57=off", "ttyS0", nil}},
+	"amd64": {{"q35", "max,vendor=AuthenticAMD,la57=off", "console=ttyS0 maxcpus=1", holdKVM}},
 	"arm64": {
-		{"tcg", "virt,virtualization=on,gic-version=3", "neoverse-n1", "ttyAMA0", []string{"YOLK_GIC=gicv3"}},
-		{"tcg", "virt,virtualization=on,gic-version=2", "neoverse-n1", "ttyAMA0", []string{"YOLK_GIC=gicv2"}},
+		{"virt,virtualization=on,gic-version=3", "neoverse-n1", "console=ttyAMA0", "export YOLK_GIC=gicv3"},
+		{"virt,virtualization=on,gic-version=2", "neoverse-n1", "console=ttyAMA0", "export YOLK_GIC=gicv2"},
 	},
 }
 
@@ -64,8 +70,8 @@ const passed = "all steps passed"
 
 func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
 
-func job(env []string, steps []step) string {
-	script := "export PATH=/usr/bin:/usr/sbin:/bin:/sbin:/tools " + strings.Join(env, " ") + "\nstatus=0\n"
+func job(env []string, setup string, steps []step) string {
+	script := "export PATH=/usr/bin:/usr/sbin:/bin:/sbin:/tools " + strings.Join(env, " ") + "\n" + setup + "\nstatus=0\n"
 	for _, s := range steps {
 		script += "cd " + quote(s.dir) + " &&"
 		for _, arg := range s.args {
@@ -120,24 +126,26 @@ func (s *system) run(ctx context.Context, outer outerMachine, env []string, step
 		return err
 	}
 	defer os.Remove(initrd.Name())
-	if err := errors.Join(s.writeInitrd(initrd, job(env, steps)), initrd.Close()); err != nil {
+	if err := errors.Join(s.writeInitrd(initrd, job(env, outer.setup, steps)), initrd.Close()); err != nil {
 		return err
 	}
-	options := "quiet loglevel=3 panic=-1 mitigations=off console=" + outer.console
+	options := "quiet loglevel=3 panic=-1 mitigations=off " + outer.options
 	if s.arch == "amd64" { // Linux cannot measure an emulated counter, which is the host's
 		options += fmt.Sprint(" tsc=reliable tsc_early_khz=", counterRate()/1000)
 	}
 	share := func(tag, dir string) string {
 		return "local,security_model=none,readonly=on,multidevs=remap,mount_tag=" + tag + ",path=" + strings.ReplaceAll(dir, ",", ",,")
 	}
+	ctx, cancel := context.WithTimeout(ctx, timeLimit()) // in case the outer machine hangs
+	defer cancel()
 	cmd := exec.CommandContext(ctx, emulators[s.arch].program, "-nodefaults", "-display", "none", "-no-reboot", "-serial", "stdio",
-		"-accel", outer.accel, "-machine", outer.machine, "-cpu", outer.cpu, "-smp", "2", "-m", "3G", "-device", "virtio-rng-pci",
+		"-accel", "tcg", "-machine", outer.machine, "-cpu", outer.cpu, "-smp", "2", "-m", "3G", "-device", "virtio-rng-pci",
 		"-virtfs", share("system", s.root), "-virtfs", share("checkout", harness.Root()),
 		"-kernel", kernel, "-initrd", initrd.Name(), "-append", options)
 	var output bytes.Buffer
 	cmd.Stdout, cmd.Stderr = io.MultiWriter(os.Stdout, &output), os.Stderr
 	if err := cmd.Run(); err != nil {
-		return err
+		return cmp.Or(ctx.Err(), err)
 	}
 	if !strings.Contains(output.String(), passed) {
 		return errors.New("tests failed in " + outer.machine)
