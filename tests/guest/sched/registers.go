@@ -75,7 +75,12 @@ func registers() {
 		}
 		want := in
 		want.general[argumentRegister] = 0
-		hold(holdInGo, in, want)
+		hold(func(in, out *cpuState) {
+			holdInGo(in, out)
+			for _, r := range runtimeRegisters { // as on Linux, they may be another goroutine's
+				out.general[r] = 0
+			}
+		}, in, want)
 	})
 	until(bySlice, carryChain)
 }
