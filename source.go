@@ -12,7 +12,7 @@ import (
 	"github.com/yolk-go/yolk/internal/source"
 )
 
-//go:embed go.mod go.sum all:patches kernel drivers chans internal/wire internal/ext4 internal/gpt
+//go:embed go.mod go.sum all:patches kernel drivers chans internal/wire internal/ext4 internal/gpt internal/fat internal/iso9660 internal/text
 var files embed.FS
 
 func init() { source.Files = files }

@@ -18,6 +18,9 @@ import (
 func startFiles(archive string, memory uintptr) {
 	fs.Capacity = int64(memory / 2)
 	fs.Executable = path.Join("/", os.Args[0])
+	if fs.GivenName, _ = platform.Option(wire.OptionHostname); len(fs.GivenName) > wire.MaxHostname {
+		fail("%s is longer than %d bytes", wire.OptionHostname, wire.MaxHostname)
+	}
 	unpack("image's archive", unsafe.Slice(unsafe.StringData(archive), len(archive)))
 	unpack("initrd", platform.Initrd())
 	mountAll(append(findVolumes(), findDisks(memory)...))

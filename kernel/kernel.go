@@ -21,6 +21,7 @@ import (
 	"github.com/yolk-go/yolk/kernel/clock"
 	"github.com/yolk-go/yolk/kernel/console"
 	"github.com/yolk-go/yolk/kernel/date"
+	"github.com/yolk-go/yolk/kernel/devices"
 	"github.com/yolk-go/yolk/kernel/entropy"
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/platform"
@@ -35,11 +36,15 @@ func Start(archive string) {
 	boot.Mark("runtime")
 	trap.Emulated = platform.Enabled(wire.OptionEmulated)
 	boot.Start()
+	writeSettings := readSettings()
 	memory := mm.SetReserve()
 	goos.SetMachine(trap.Cores(), memory)
 	boot.Mark("cores")
 
 	console.Start()
+	if platform.Enabled(wire.OptionStrace) {
+		syscalls.Trace = func(line []byte) { goos.Write(2, line) }
+	}
 	syscalls.Unsupported = console.ReportUnsupported
 	boot.Mark("console")
 
@@ -47,15 +52,32 @@ func Start(archive string) {
 	setSlice()
 	syscalls.Random = entropy.Read
 	power.Start()
+	if !platform.Enabled(wire.OptionHosted) { // yolk run is told how the program ends
+		power.PanicRegister = devices.PanicRegister()
+	}
 	boot.Mark("services")
 
 	startFiles(archive, memory)
+	if err := writeSettings(); err != nil {
+		fail("%v", err)
+	}
 	boot.Mark("files")
 
 	if platform.Enabled(wire.OptionVerbose) {
 		printTimeline()
 		report("using %s", strings.Join(append(trap.Hardware(), clock.Name(), dateSource), " "))
 	}
+}
+
+func readSettings() (writeFiles func() error) {
+	if platform.ReadSettings == nil {
+		return func() error { return nil }
+	}
+	writeFiles, err := platform.ReadSettings()
+	if err != nil {
+		fail("%v", err)
+	}
+	return writeFiles
 }
 
 func setSlice() {

@@ -108,6 +108,8 @@ func (m *mmio) config(offset uintptr, size int) uint32 {
 	return m.regs.Read(mmioConfig+offset, size)
 }
 
+func (m *mmio) setConfig(offset uintptr, value uint32) { m.regs.Write(mmioConfig+offset, 4, value) }
+
 func (m *mmio) features() (features uint64) {
 	for half := range m.featureWords() {
 		m.write(mmioDeviceFeatureSel, half)

@@ -112,6 +112,12 @@ type Net struct {
 	transmit *queue
 }
 
+// MAC returns the address of a card that has not been opened.
+func MAC(t Transport) (mac [6]byte) {
+	(&device{transport: t}).readConfig(netConfigMAC, mac[:])
+	return mac
+}
+
 // OpenNet starts a network card.
 func OpenNet(t Transport) (*Net, error) {
 	n := &Net{MTU: ethernetMTU, MaxMTU: ethernetMTU}

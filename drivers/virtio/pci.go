@@ -59,7 +59,7 @@ type PCIHost struct {
 	Host
 	// Map maps device memory.
 	Map func(phys, size uintptr) Registers
-	// MapPorts maps I/O ports.
+	// MapPorts maps I/O ports, or returns nil if the machine cannot reach them.
 	MapPorts func(first, count uintptr) Registers
 	// ListenMessages has the device's MSI-X vector i call handlers[i], in
 	// interrupt context. It reports false if the machine or the device lacks
@@ -166,6 +166,12 @@ func (p *pciTransport) config(offset uintptr, size int) uint32 {
 		return 0
 	}
 	return p.deviceConfig.Read(offset, size)
+}
+
+func (p *pciTransport) setConfig(offset uintptr, value uint32) {
+	if offset+4 <= p.deviceConfig.size {
+		p.deviceConfig.Write(offset, 4, value)
+	}
 }
 
 func (p *pciTransport) features() (features uint64) {

@@ -35,6 +35,9 @@ func newLegacyPCI(f *pci.Function, d pciDevice) (Transport, error) {
 	}
 	size := uintptr(f.Ports.Size)
 	ports := structure{d.host.MapPorts(uintptr(f.Ports.Addr), size), size}
+	if ports.Registers == nil {
+		return nil, &Error{d.kind, errors.New("the legacy device's I/O ports are out of reach: make it a modern one")}
+	}
 	d.isr, d.isrAt = ports.Registers, legacyISR
 	return &legacyPCI{d, ports}, nil
 }
@@ -48,14 +51,25 @@ func (p *legacyPCI) setFeatures(f uint64)   { p.ports.Write(legacyDriverFeatures
 func (p *legacyPCI) notify(index uint16)    { p.ports.Write(legacyQueueNotify, 2, uint32(index)) }
 func (p *legacyPCI) listen(d *device) error { return p.route(d, p.ports, legacyConfigVector) }
 
+// locate returns the port of a part of the configuration, if the device has that.
+func (p *legacyPCI) locate(offset uintptr, size int) (port uintptr, ok bool) {
+	if port = legacyConfig + offset; p.messages {
+		port += legacyVectorsSize
+	}
+	return port, port+uintptr(size) <= p.ports.size
+}
+
 func (p *legacyPCI) config(offset uintptr, size int) uint32 {
-	if offset += legacyConfig; p.messages {
-		offset += legacyVectorsSize
+	if port, ok := p.locate(offset, size); ok {
+		return p.ports.Read(port, size)
 	}
-	if offset+uintptr(size) > p.ports.size {
-		return 0
+	return 0
+}
+
+func (p *legacyPCI) setConfig(offset uintptr, value uint32) {
+	if port, ok := p.locate(offset, 4); ok {
+		p.ports.Write(port, 4, value)
 	}
-	return p.ports.Read(offset, size)
 }
 
 func (p *legacyPCI) queueSize(index uint16) (entries int, fixed bool) {

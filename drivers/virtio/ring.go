@@ -190,6 +190,14 @@ func (r *ring) post(header []byte, parts [][]byte, room int) (head uint16, ok bo
 	return head, true
 }
 
+// lend adds a chain of memory that is not the ring's, for the device to write.
+func (r *ring) lend(phys uint64, length uint32) {
+	if head, ok := r.post(nil, nil, 1); ok {
+		r.descriptors[head] = descriptor{addr: phys, length: length, flags: descriptorWrite}
+		r.slots[head].room = length
+	}
+}
+
 // copyIn copies b to a place in the free list's buffers, and returns the place
 // after it.
 func (r *ring) copyIn(id uint16, offset int, b []byte) (uint16, int) {

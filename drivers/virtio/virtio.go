@@ -1,5 +1,5 @@
 // Package virtio drives virtio devices, modern and legacy: network, block,
-// console, entropy and 9P, over the MMIO and PCI transports. Section numbers
+// console, entropy, balloon and 9P, over the MMIO and PCI transports. Section numbers
 // refer to "Virtual I/O Device (VIRTIO) Version 1.2".
 //
 // Each descriptor of a ring owns one buffer of DMA memory for good, and data is
@@ -27,11 +27,13 @@ const (
 	KindBlock   Kind = 2
 	KindConsole Kind = 3
 	KindEntropy Kind = 4
+	KindBalloon Kind = 5
 	Kind9P      Kind = 9
 )
 
 var kindNames = [...]string{
-	KindNet: "virtio-net", KindBlock: "virtio-blk", KindConsole: "virtio-console", KindEntropy: "virtio-rng", Kind9P: "virtio-9p",
+	KindNet: "virtio-net", KindBlock: "virtio-blk", KindConsole: "virtio-console", KindEntropy: "virtio-rng",
+	KindBalloon: "virtio-balloon", Kind9P: "virtio-9p",
 }
 
 func (k Kind) String() string {
@@ -84,6 +86,7 @@ type Transport interface {
 	notify(index uint16)
 	// config reads the device-specific configuration.
 	config(offset uintptr, size int) uint32
+	setConfig(offset uintptr, value uint32)
 	generation() uint32
 }
 

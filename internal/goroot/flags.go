@@ -1,6 +1,10 @@
 package goroot
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/yolk-go/yolk/internal/source"
+)
 
 // Flags returns the build flags that compile the kernel as it needs to be. They go
 // after the user's, whose flags for all packages are given as everywhere.
@@ -23,7 +27,10 @@ func Flags(everywhere string) (flags []string) {
 	set("vendor/github.com")
 	// Debugging data for these would be a megabyte in each image, and a good part
 	// of each link.
-	for _, large := range []string{"gvisor.dev", "github.com/u-root", "github.com/insomniacslk", "golang.org/x/sys/unix"} {
+	for _, large := range []string{
+		"gvisor.dev", "github.com/u-root", "github.com/insomniacslk", "github.com/usbarmory", "golang.org/x/sys/unix", "go.yaml.in",
+		source.Module + "/kernel/platform/handoff", // which is debugged on the host
+	} {
 		set("vendor/"+large, "-dwarf=false")
 	}
 	return flags

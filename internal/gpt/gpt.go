@@ -1,4 +1,4 @@
-// Package gpt reads GUID partition tables, as chapter 5 of the UEFI specification
+// Package gpt reads and makes GUID partition tables, as chapter 5 of the UEFI specification
 // describes them. go-diskfs was rejected because it would bring package os and
 // its own file systems into every image.
 package gpt

@@ -6,13 +6,11 @@ import (
 	"hash/crc32"
 	"slices"
 	"testing"
-
-	"github.com/yolk-go/yolk/internal/gpt/gpttest"
 )
 
 func TestRead(t *testing.T) {
 	for _, sectorSize := range []int{512, 4096} {
-		disk := gpttest.Disk(sectorSize, make([]byte, 8192), make([]byte, 4096))
+		disk := Make(sectorSize, [16]byte{}, make([]byte, 8192), make([]byte, 4096))
 		read := func() ([]Partition, error) { return Read(bytes.NewReader(disk), int64(len(disk)), sectorSize) }
 		if got, err := read(); !slices.Equal(got, []Partition{{1, 1 << 20, 8192}, {2, 1<<20 + 8192, 4096}}) {
 			t.Error(got, err)
@@ -28,7 +26,7 @@ func TestRead(t *testing.T) {
 
 // FuzzRead mends the checksums, so that they do not hide the other checks.
 func FuzzRead(f *testing.F) {
-	good := gpttest.Disk(512, make([]byte, 8192), make([]byte, 4096))
+	good := Make(512, [16]byte{}, make([]byte, 8192), make([]byte, 4096))
 	f.Add(good[512:1280])
 	f.Fuzz(func(t *testing.T, start []byte) {
 		disk := slices.Clone(good[:32<<10])

@@ -30,7 +30,10 @@ type Config struct {
 	Output  string
 	Flags   []string // for the go command, as -name=value
 	Archive []byte   // cpio, to fill the root file system
-	Stderr  io.Writer
+	Words   []string // boot options and arguments, to be built in
+	// Deployed says that the image is to read a machine's settings, whatever the program imports.
+	Deployed bool
+	Stderr   io.Writer
 }
 
 // Build makes an image. Output changes only if the build succeeds. An
@@ -109,7 +112,7 @@ func Prepare(ctx context.Context, c Config, forTest bool) (_ *Toolchain, err err
 			return nil, err
 		}
 	}
-	imports.hasFiles, imports.race = len(c.Archive) > 0, asked.race
+	imports.hasFiles, imports.words, imports.race = len(c.Archive) > 0 || c.Deployed, c.Words, asked.race
 	if asked.coverPackages != "" {
 		t.flags = append(t.flags, "-coverpkg="+imports.coverable(asked.coverPackages, t.Root.Imports["kernel"]))
 	}

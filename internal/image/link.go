@@ -25,6 +25,8 @@ var optional = []struct {
 	{"kernel/fs/unpack", program.opensFiles, true},
 	{"kernel/fs/volume", program.opensFiles, true},
 	{"kernel/fs/disk", program.opensFiles, true},
+	{"kernel/settings", program.opensFiles, true},
+	{"kernel/balloon", program.opensFiles, false},
 }
 
 // A program is what decides which parts its image has.
@@ -32,7 +34,8 @@ type program struct {
 	all      map[string]bool // the packages that it links
 	standard map[string]bool // those of them that are in the standard library
 	direct   map[string]bool // those that it imports other than through the standard library
-	hasFiles bool            // built in
+	hasFiles bool            // built in, or to come with its settings
+	words    []string        // built in
 	race     bool
 
 	underTest map[string][]string // all that a package imports once its tests are added
@@ -70,6 +73,9 @@ var archive string
 //go:linkname stages runtime.kernelStages
 var stages = [][]string{%#v, %#v}
 
+//go:linkname builtIn vendor/%[1]s/platform.builtIn
+var builtIn = %[6]q
+
 func init() { kernel.Start(archive) }
 `
 
@@ -93,7 +99,7 @@ func linkSource(root *goroot.Root, p program) []byte {
 	// The optional parts come after kernel.Start, because gVisor asks for entropy
 	// in an init function.
 	return fmt.Appendf(nil, linkTemplate, source.Module+"/kernel", parts.String(), archiveFile,
-		p.stage(core), p.stage(partImports))
+		p.stage(core), p.stage(partImports), strings.Join(append(p.words, ""), "\x00"))
 }
 
 // stage returns the sorted paths. A stage must have all that its packages import,

@@ -41,6 +41,7 @@ var Dependencies = []Folder{
 	Netstack,
 	{"patches/_u-root", "github.com/u-root/u-root"},
 	{"patches/_uio", "github.com/u-root/uio"},
+	{"patches/_yaml", "go.yaml.in/yaml/v3"},
 }
 
 // A Target is what images are built with.

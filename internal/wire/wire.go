@@ -35,6 +35,7 @@ const (
 	OptionVolume   = "yolk.volume"   // TAG:ro|rw:GUESTDIR, once for each volume
 	OptionDisk     = "yolk.disk"     // label=L|uuid=U|serial=S:ro|rw|format:GUESTDIR, once for each disk
 	OptionIP       = "yolk.ip"       // dhcp, or a static address
+	OptionHostname = "yolk.hostname" // the machine's name, in place of a lease's
 	OptionSlice    = "yolk.slice"    // the time slice, as a Go duration
 	OptionVerbose  = "yolk.verbose"  // 1 prints a timeline of the boot
 	OptionStrace   = "yolk.strace"   // 1 prints each system call
@@ -49,8 +50,11 @@ const (
 // MinSlice is the least value of OptionSlice, in nanoseconds.
 const MinSlice = 100_000
 
-// SerialExit begins the last line on the serial port of a guest that fails when it has
-// no console port, as early in the boot. The exit status follows, in decimal.
+// MaxHostname is the length of the longest value of OptionHostname.
+const MaxHostname = 64
+
+// SerialExit begins the last line on the serial port of a guest that has no console
+// port, or has none yet. The exit status follows, in decimal.
 const SerialExit = "yolk: exit status "
 
 // ConsolePort is the number of the virtio console port that carries frames.

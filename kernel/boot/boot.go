@@ -23,7 +23,7 @@ import (
 	"github.com/yolk-go/yolk/kernel/uart"
 )
 
-// Each architecture supplies entry_*.s, and:
+// Each architecture supplies entry_*.s and uefi_*.s, and:
 //
 //	bootMemory                 RAM outside the image that the entry uses
 //	checkCPU() (problem string)
@@ -57,14 +57,14 @@ var loadOffset uintptr
 //
 //lint:ignore U1000 assembly calls it
 func start(loader uintptr) {
-	port.Install(uart.Write, power.Off)
+	port.Install()
 	if problem := platform.ReadLoader(loader); problem != "" {
 		die(problem)
 	}
 	if problem := checkCPU(); problem != "" { // only now is there a port to say it on
 		die(problem)
 	}
-	if !clock.Init() {
+	if !clock.Init(loadOffset) {
 		die("the machine has no timer to measure the clock against")
 	}
 	Mark("clock")
@@ -153,7 +153,7 @@ func die(problem string) {
 	for _, s := range [...]string{"yolk: ", problem, "\n"} {
 		uart.Write(unsafe.Slice(unsafe.StringData(s), len(s)))
 	}
-	power.Off()
+	power.Crash()
 }
 
 func textStart() uintptr

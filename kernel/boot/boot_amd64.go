@@ -15,10 +15,10 @@ import (
 )
 
 // The 32-bit code at the entry cannot name a Go symbol, so what it builds is at
-// fixed addresses: page tables for the first 4 GiB, and a GDT.
+// fixed addresses: page tables for the first 4 GiB and for the window, and a GDT.
 const (
 	bootTables     = 0x10_0000
-	bootTablesSize = 6 * mm.PageSize
+	bootTablesSize = 11 * mm.PageSize
 	bootGDT        = bootTables + bootTablesSize
 	bootGDTPointer = bootGDT + 16
 	bootEnd        = bootGDT + mm.PageSize

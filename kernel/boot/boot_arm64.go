@@ -54,26 +54,26 @@ func capabilities() uintptr {
 }
 
 func startInterrupts() error {
-	timers := platform.Compatible("arm,armv8-timer")
-	if len(timers) == 0 {
-		return errors.New("the device tree has no timer")
+	m := &platform.Arm
+	gic := trap.GIC{TimerIRQ: m.TimerIRQ}
+	switch {
+	case m.TimerIRQ == 0:
+		return errors.New("the machine has no timer")
+	case m.Redistributors.Addr != 0:
+		gic.Redistributors = platform.Map(m.Redistributors)
+	case m.CPUInterface.Addr != 0:
+		gic.CPUInterface = platform.Map(m.CPUInterface)
+	default:
+		return errors.New("the machine has no GIC of version 2 or 3")
 	}
-	const virtualTimer = 2
-	gic := trap.GIC{TimerIRQ: platform.DeviceOf(timers[0], virtualTimer).Line.IRQ}
-	if v3 := platform.Compatible("arm,gic-v3"); len(v3) > 0 {
-		gic.Distributor, gic.Redistributors = platform.Map(v3[0], 0), platform.Map(v3[0], 1)
-	} else if v2 := append(platform.Compatible("arm,cortex-a15-gic"), platform.Compatible("arm,gic-400")...); len(v2) > 0 {
-		gic.Distributor, gic.CPUInterface = platform.Map(v2[0], 0), platform.Map(v2[0], 1)
-	} else {
-		return errors.New("the device tree has no GIC of version 2 or 3")
-	}
+	gic.Distributor = platform.Map(m.Distributor)
 	trap.Start(gic)
 	return nil
 }
 
 func startCores() {
 	first := cpu.Affinity()
-	for _, affinity := range platform.Cores() {
+	for _, affinity := range platform.Arm.Cores {
 		if affinity != first && trap.Cores() < cpu.MaxCores {
 			addCore(func() bool { return power.StartCore(affinity, otherEntry()+loadOffset) })
 		}

@@ -12,6 +12,8 @@
 #define LONG_MODE_AND_NX 0x20100000
 #define PRESENT_WRITABLE 0x03
 #define LARGE_PAGE 0x80
+#define WINDOW 0x1000	// in the boot tables, after the root
+#define LINKED 0x6000
 #define MSR_FS_BASE 0xc0000100
 #define COM1 0x3f8
 
@@ -36,10 +38,15 @@
 #endif
 #define NEED(leaf, register, bits) MOVL $leaf, AX; XORL CX, CX; CPUID; NOTL register; TESTL $bits, register; JNE tooOld
 
-// The PVH entry (Xen, docs/misc/pvh.pandoc). The core is in 32-bit mode without
-// paging, and EBX points at the start information. Up to the far return, this
-// uses only instructions that are encoded alike in 32-bit and 64-bit mode.
 TEXT _rt0_amd64_linux(SB), NOSPLIT|NOFRAME, $0
+	BYTE $0xeb; BYTE $5	// a jump over the next one
+	JMP	enterByUEFI(SB)
+	JMP	enterByPVH<>(SB)
+
+// The PVH entry (Xen, docs/misc/pvh.pandoc). The core is in 32-bit mode without
+// paging, and EBX points at the start information. Up to the far return, this and
+// what it calls use only instructions that are encoded alike in 32-bit and 64-bit mode.
+TEXT enterByPVH<>(SB), NOSPLIT|NOFRAME, $0
 	CLI
 	CLD
 	MOVL	BX, SI
@@ -51,27 +58,70 @@ TEXT _rt0_amd64_linux(SB), NOSPLIT|NOFRAME, $0
 	CMPL	DX, $LONG_MODE_AND_NX
 	JNE	unfit
 
+	XORL	BX, BX
+	CALL	buildBootTables(SB)
+	CALL	useBootTables(SB)
+
+	// A far return to the next instruction loads the 64-bit code segment.
+	BYTE $0x6a; BYTE $8	// PUSH $8
+	CALL	farReturn<>(SB)
+	MOVL	SI, SI
+	XORL	BX, BX
+	JMP	enterLongMode(SB)
+
+#define SAY(a, b, c, d) MOVB $a, AX; OUTB; MOVB $b, AX; OUTB; MOVB $c, AX; OUTB; MOVB $d, AX; OUTB
+
+unfit:
+	MOVL	$COM1, DX
+	SAY('y', 'o', 'l', 'k'); SAY(':', ' ', 't', 'h'); SAY('e', ' ', 'C', 'P'); SAY('U', ' ', 'l', 'a')
+	SAY('c', 'k', 's', ' '); SAY('l', 'o', 'n', 'g'); SAY(' ', 'm', 'o', 'd'); SAY('e', ' ', 'o', 'r')
+	SAY(' ', 'N', 'X', '\n')
+	JMP	reset<>(SB)
+
+// buildBootTables maps the first 4 GiB twice with large pages: as they are in the
+// window, and with the image at its own address, which is BX below where it lies.
+TEXT buildBootTables(SB), NOSPLIT|NOFRAME, $0
 	MOVL	$const_bootTables, DI
-	MOVL	$((const_bootEnd-const_bootTables)/4), CX
+	MOVL	$((const_bootGDTPointer+16-const_bootTables)/4), CX
 	XORL	AX, AX
 	REP; STOSL
 
-	// Two root entries, one for the window, share 4 GiB of large pages.
 	MOVL	$const_bootTables, DI
-	MOVL	$(const_bootTables+0x1000+PRESENT_WRITABLE), 0(DI)
-	MOVL	$(const_bootTables+0x1000+PRESENT_WRITABLE), ((const_window>>39)*8)(DI)
-	MOVL	$(const_bootTables+0x2000+PRESENT_WRITABLE), 0x1000(DI)
-	MOVL	$(const_bootTables+0x3000+PRESENT_WRITABLE), 0x1008(DI)
-	MOVL	$(const_bootTables+0x4000+PRESENT_WRITABLE), 0x1010(DI)
-	MOVL	$(const_bootTables+0x5000+PRESENT_WRITABLE), 0x1018(DI)
-	ADDL	$0x2000, DI
-	MOVL	$(LARGE_PAGE+PRESENT_WRITABLE), AX
+	MOVL	$(const_bootTables+LINKED+PRESENT_WRITABLE), 0(DI)
+	MOVL	$(const_bootTables+WINDOW+PRESENT_WRITABLE), ((const_window>>39)*8)(DI)
+	ADDL	$WINDOW, DI
+	XORL	DX, DX
+	CALL	mapFourGiB<>(SB)
+	MOVL	BX, DX
+	CALL	mapFourGiB<>(SB)
+
+	// These tables, and the other cores' trampoline, stay where they are.
+	MOVL	$(const_bootTables+LINKED+0x1000), DI
+	MOVL	$(LARGE_PAGE+PRESENT_WRITABLE), 0(DI)
+	RET
+
+// mapFourGiB fills five tables at DI with the addresses from DX, and moves DI past them.
+TEXT mapFourGiB<>(SB), NOSPLIT|NOFRAME, $0
+	LEAL	PRESENT_WRITABLE(DI), AX
+	XORL	CX, CX
+gigabyte:
+	ADDL	$0x1000, AX
+	MOVL	AX, 0(DI)(CX*8)
+	ADDL	$1, CX
+	CMPL	CX, $4
+	JNE	gigabyte
+	ADDL	$0x1000, DI
+	LEAL	(LARGE_PAGE+PRESENT_WRITABLE)(DX), AX
+	MOVL	$(4*512), CX
 page:
 	MOVL	AX, 0(DI)
 	ADDL	$8, DI
 	ADDL	$0x200000, AX
-	JCC	page
+	SUBL	$1, CX
+	JNE	page
+	RET
 
+TEXT useBootTables(SB), NOSPLIT|NOFRAME, $0
 	MOVL	$const_bootGDT, DI
 	MOVL	$0x00209b00, 12(DI)	// selector 8: 64-bit code
 	MOVW	$15, 16(DI)
@@ -88,15 +138,10 @@ page:
 	WRMSR
 	MOVL	$CR0_BITS, AX
 	MOVQ	AX, CR0
+	RET
 
-	// A far return to the next instruction loads the 64-bit code segment.
-	BYTE $0x6a; BYTE $8	// PUSH $8
-	CALL	farReturn<>(SB)
-
-#ifdef LEVEL
-	LEVEL
-#endif
-
+// Both entries come here, with the loader's pointer in SI and the load offset in BX.
+TEXT enterLongMode(SB), NOSPLIT|NOFRAME, $0
 	// The loader is not told of all the BSS.
 	MOVQ	$runtime·noptrbss(SB), DI
 	MOVQ	$·bootStack+(const_bootStackSize+4095)(SB), CX
@@ -105,19 +150,12 @@ page:
 	SHRQ	$3, CX
 	XORL	AX, AX
 	REP; STOSQ
-
-	MOVL	SI, SI
+	MOVQ	BX, ·loadOffset(SB)
+#ifdef LEVEL
+	LEVEL
+#endif
 	MOVQ	$·start(SB), R8
 	JMP	runGo<>(SB)
-
-#define SAY(a, b, c, d) MOVB $a, AX; OUTB; MOVB $b, AX; OUTB; MOVB $c, AX; OUTB; MOVB $d, AX; OUTB
-
-unfit:
-	MOVL	$COM1, DX
-	SAY('y', 'o', 'l', 'k'); SAY(':', ' ', 't', 'h'); SAY('e', ' ', 'C', 'P'); SAY('U', ' ', 'l', 'a')
-	SAY('c', 'k', 's', ' '); SAY('l', 'o', 'n', 'g'); SAY(' ', 'm', 'o', 'd'); SAY('e', ' ', 'o', 'r')
-	SAY(' ', 'N', 'X', '\n')
-	JMP	reset<>(SB)
 
 #ifdef LEVEL
 tooOld:

@@ -33,10 +33,14 @@ GLOBL linked<>(SB), NOPTR, $8
 #define WRITE_EL2(crn, crm, op2) WORD $(0xd51c0001|crn<<12|crm<<8|op2<<5)
 #define READ_EL2(crn, crm, op2) WORD $(0xd53c0001|crn<<12|crm<<8|op2<<5)
 
-// The entry (Linux, Documentation/arch/arm64/booting.rst). The core is at EL1 or
-// EL2 with translation off, and R0 points at the device tree. The image is a
-// multiple of 2 MiB away from where it is linked.
 TEXT _rt0_arm64_linux(SB), NOSPLIT|NOFRAME, $0
+	B	enterAsLinux(SB)
+	B	enterByUEFI(SB)
+
+// The entry (Linux, Documentation/arch/arm64/booting.rst). The core is at EL1 or
+// EL2 with translation off, and R0 points at the device tree, or at the block of the
+// UEFI entry. The image is a multiple of 2 MiB away from where it is linked.
+TEXT enterAsLinux(SB), NOSPLIT|NOFRAME, $0
 	// The loader copies the whole file, so debugging data lies where the BSS is.
 	MOVD	$runtime·bss(SB), R1
 	BSS_END(R2)

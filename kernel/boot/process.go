@@ -38,7 +38,7 @@ func processArguments() (argc, argv uintptr) {
 	push(0)
 
 	hasHome := false
-	platform.Words.EachValue(wire.OptionEnv, func(variable string) {
+	platform.Words.EachVariable(func(variable string) {
 		pushString(variable)
 		hasHome = hasHome || len(variable) >= 5 && variable[:5] == "HOME="
 	})

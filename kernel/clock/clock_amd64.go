@@ -6,9 +6,10 @@ import (
 	"github.com/yolk-go/yolk/kernel/cpu"
 )
 
-// Init starts the clock. It returns false if the counter's rate is unknown.
-func Init() bool {
-	origin = cpu.Ticks()
+// Init starts the clock. It returns false if the counter's rate is unknown. The
+// image's variables lie imageOffset above their addresses.
+func Init(imageOffset uintptr) bool {
+	origin, loadOffset = cpu.Ticks(), imageOffset
 	if startKVMClock() {
 		return true
 	}

@@ -35,6 +35,7 @@ type timeInfo struct {
 var (
 	kvmRecords *[cpu.MaxCores]timeInfo // nil unless they are in use
 	kvmOrigin  uint64
+	loadOffset uintptr // for the physical addresses that KVM takes
 	// kvmStable is flagStable if the host knows that flag, and else 0.
 	kvmStable uint8
 
@@ -80,7 +81,7 @@ func startKVMClock() bool {
 
 // register has the host keep the record for the calling core.
 func (info *timeInfo) register() {
-	cpu.WriteMSR(msrSystemTime, uint64(uintptr(unsafe.Pointer(info)))|systemTimeEnable)
+	cpu.WriteMSR(msrSystemTime, uint64(uintptr(unsafe.Pointer(info))+loadOffset)|systemTimeEnable)
 }
 
 // Join lets the calling core read the clock.
@@ -113,7 +114,7 @@ func KVMDate() (earliest, latest int64, ok bool) {
 	if kvmRecords == nil {
 		return 0, 0, false
 	}
-	cpu.WriteMSR(msrWallClock, uint64(uintptr(unsafe.Pointer(&kvmWall))))
+	cpu.WriteMSR(msrWallClock, uint64(uintptr(unsafe.Pointer(&kvmWall))+loadOffset))
 	now := int64(kvmWall.seconds.Load())*second + int64(kvmWall.nanos.Load()) + int64(kvmOrigin) + Now()
 	return now, now, kvmWall.seconds.Load() != 0
 }

@@ -10,11 +10,10 @@ import (
 
 // findSource looks for a PL031, whose first register counts Unix seconds (Arm DDI 0224).
 func findSource() (clock.Source, string) {
-	chips := platform.Compatible("arm,pl031")
-	if len(chips) == 0 {
+	if platform.Arm.Clock.Addr == 0 {
 		return nil, "no-date"
 	}
-	counter := platform.Map(chips[0], 0)
+	counter := platform.Map(platform.Arm.Clock)
 	return func() (earliest, latest int64, ok bool) {
 		const second = 1e9
 		earliest = int64(cpu.Read32(counter)) * second

@@ -21,6 +21,8 @@ var (
 	scanned  bool
 	usable   = map[virtio.Kind][]virtio.Transport{}
 	unusable = map[virtio.Kind][]string{} // why, until it has been said
+
+	panicRegister uintptr
 )
 
 // Find returns the devices of a kind, in the order that the machine lists them.
@@ -28,15 +30,27 @@ var (
 func Find(kind virtio.Kind) []virtio.Transport {
 	mu.Lock()
 	defer mu.Unlock()
-	if !scanned {
-		scanned = true
-		scan()
-	}
+	scanOnce()
 	for _, why := range unusable[kind] {
 		println("yolk: ignoring", why)
 	}
 	delete(unusable, kind)
 	return usable[kind]
+}
+
+// PanicRegister returns the mapped register of a pvpanic device on the PCI bus, or 0.
+func PanicRegister() uintptr {
+	mu.Lock()
+	defer mu.Unlock()
+	scanOnce()
+	return panicRegister
+}
+
+func scanOnce() {
+	if !scanned {
+		scanned = true
+		scan()
+	}
 }
 
 // add records what a bus found in one slot.

@@ -6,7 +6,6 @@ import (
 	"github.com/yolk-go/yolk/drivers/pci"
 	"github.com/yolk-go/yolk/drivers/virtio"
 	"github.com/yolk-go/yolk/kernel/platform"
-	"github.com/yolk-go/yolk/kernel/platform/handoff"
 )
 
 // ECAM lays out configuration space in memory (PCI Express Base 4.0, 7.2.2).
@@ -16,21 +15,14 @@ const (
 	ecamFunctionShift = 12
 )
 
-// pciBus describes the device tree's host bridge. No firmware has run, so the
-// scan assigns the addresses.
+// pciBus describes the host bridge. Unless firmware has run, the scan assigns the addresses.
 func pciBus() (root pci.Root, line func(*pci.Function) int, ok bool) {
-	hosts := platform.Compatible("pci-host-ecam-generic")
-	if len(hosts) == 0 {
-		return root, nil, false
-	}
-	node := hosts[0]
-	ecam, space := platform.DeviceOf(node, 0), handoff.PCIWindow(platform.Property(node, "ranges"))
-	ports := handoff.PCIPorts(platform.Property(node, "ranges"))
-	portsAt = ports.Start
+	host := platform.Arm.PCI
+	ecam := host.ECAM
 	root = pci.Root{
-		PortWindow: pci.Range{Size: uint64(ports.End - ports.Start)},
+		PortWindow: pci.Range{Size: uint64(host.Ports.End - host.Ports.Start)},
 		LastBus:    uint8(min(ecam.Size/ecamBusSize, 256) - 1),
-		Window:     pci.Range{Addr: uint64(space.Start), Size: uint64(space.End - space.Start)},
+		Window:     pci.Range{Addr: uint64(host.Window.Start), Size: uint64(host.Window.End - host.Window.Start)},
 	}
 	buses := map[uint8]*window{}
 	root.Open = func(bus, slot, function uint8) pci.Config {
@@ -39,20 +31,17 @@ func pciBus() (root pci.Root, line func(*pci.Function) int, ok bool) {
 		}
 		return ecamConfig{buses[bus], uintptr(slot)<<ecamSlotShift | uintptr(function)<<ecamFunctionShift}
 	}
-	line = func(f *pci.Function) int {
-		const parentCell = 4
-		table, mask := platform.Property(node, "interrupt-map"), platform.Property(node, "interrupt-map-mask")
-		parent := platform.Node(handoff.Cell(table, parentCell))
-		addressCells := handoff.Cell(platform.Property(parent, "#address-cells"), 0)
-		return handoff.PCIInterrupt(table, mask, addressCells, f.RootSlot, f.RootPin)
-	}
-	return root, line, ecam.Size >= ecamBusSize
+	return root, func(f *pci.Function) int { return host.Line(f.RootSlot, f.RootPin) }, ecam.Size >= ecamBusSize
 }
 
-// portsAt is where the host bridge shows I/O port 0 in memory.
-var portsAt uintptr
-
-func mapPorts(first, count uintptr) virtio.Registers { return mapWindow(portsAt+first, count) }
+// mapPorts maps the memory through which the host bridge shows ports. ACPI's tables
+// give its place only to an interpreter.
+func mapPorts(first, count uintptr) virtio.Registers {
+	if platform.Arm.PCI.Ports.Start == 0 {
+		return nil
+	}
+	return mapWindow(platform.Arm.PCI.Ports.Start+first, count)
+}
 
 type ecamConfig struct {
 	bus      *window

@@ -29,7 +29,13 @@ func scan() {
 	if !ok {
 		return
 	}
-	for _, f := range root.Scan(func(f *pci.Function) bool { return virtio.PCIKind(f).Driven() }) {
+	for _, f := range root.Scan(func(f *pci.Function) bool { return virtio.PCIKind(f).Driven() || isPanic(f) }) {
+		if isPanic(f) {
+			if addr, err := f.BARAddress(0, 0, 1); err == nil {
+				panicRegister = mm.MapDevice(uintptr(addr), 1)
+			}
+			continue
+		}
 		t, err := virtio.NewPCI(f, virtio.PCIHost{
 			Host:           host(trap.Line{IRQ: line(f)}),
 			Map:            func(phys, size uintptr) virtio.Registers { return mapWindow(phys, size) },
@@ -39,6 +45,9 @@ func scan() {
 		add(t, err)
 	}
 }
+
+// isPanic knows pvpanic by its ids (QEMU, docs/specs/pci-ids.rst).
+func isPanic(f *pci.Function) bool { return f.Vendor == 0x1b36 && f.Device == 0x0011 }
 
 // mmioSlots joins the slots that the firmware lists to those on the command
 // line. A monitor may name a slot in both.

@@ -17,6 +17,8 @@ var (
 	Capacity int64 = 64 << 20
 	// Executable is where /proc/self/exe points.
 	Executable = "/program"
+	// GivenName is the host name of the boot options, which overrides a lease's.
+	GivenName string
 )
 
 // Unpack adds the files of a cpio archive to a tree. It is nil unless the image
@@ -39,7 +41,12 @@ var FindVolumes func(options []string) ([]PendingMount, error)
 var LeasedName = func(wait bool) string { return "" }
 
 // Hostname returns the machine's name.
-func Hostname(wait bool) string { return cmp.Or(LeasedName(wait), "yolk") }
+func Hostname(wait bool) string {
+	if GivenName != "" {
+		return GivenName
+	}
+	return cmp.Or(LeasedName(wait), "yolk")
+}
 
 var root struct {
 	tree atomic.Pointer[Tree]

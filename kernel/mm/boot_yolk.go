@@ -63,17 +63,22 @@ func Init(ram, inUse []Range, image []Segment, offset uintptr, sparse Range) boo
 	return ok
 }
 
-// findVacant returns size bytes of RAM that follow the image, or something else in use.
+// findVacant returns size bytes of RAM that follow the image or something else in use,
+// or that start a bank.
 func findVacant(size uintptr, image Range, ram, inUse []Range) (Range, bool) {
-	for i, start := 0, image.End; ; i, start = i+1, roundUp(inUse[i].End) {
-		r := Range{start, start + size}.Outer()
+	for i := -1; i < len(inUse)+len(ram); i++ {
+		start := image.End
+		if i >= len(inUse) {
+			start = ram[i-len(inUse)].Start
+		} else if i >= 0 {
+			start = inUse[i].End
+		}
+		r := Range{roundUp(start), roundUp(start) + roundUp(size)}
 		if isVacant(r, ram, inUse) && (r.Start >= image.End || r.End <= image.Start) {
 			return r, true
 		}
-		if i == len(inUse) {
-			return Range{}, false
-		}
 	}
+	return Range{}, false
 }
 
 func isVacant(want Range, ram, inUse []Range) bool {

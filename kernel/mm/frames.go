@@ -9,6 +9,10 @@ type frames struct {
 	isFree []uint64 // a bit for each frame from base
 	lowest int      // no earlier word of isFree has a bit set
 	free   uintptr  // how many bits are set
+
+	// reported, if not 0, is the address of a flag for each word: no frame in it has
+	// been freed since the hypervisor was told that all are free.
+	reported uintptr
 }
 
 // bitmapWords is how long isFree must be for size bytes from base.
@@ -26,6 +30,9 @@ func (f *frames) mark(start, end uintptr, free bool) {
 			f.free += uintptr(bits.OnesCount64(mask &^ *word))
 			*word |= mask
 			f.lowest = min(f.lowest, int(frame/64))
+			if f.reported != 0 {
+				*f.isReported(frame / 64) = false
+			}
 		} else {
 			f.free -= uintptr(bits.OnesCount64(mask & *word))
 			*word &^= mask

@@ -20,7 +20,7 @@ import (
 )
 
 func init() {
-	settings, err := parseSettings(platform.Options(wire.OptionIP))
+	settings, err := parseSettings(platform.WinningOptions(wire.OptionIP))
 	if err != nil {
 		warn(err.Error())
 		syscall.Exit(2)

@@ -5,11 +5,10 @@ package net
 import (
 	"errors"
 	"net/netip"
-	"strconv"
-	"strings"
 
 	"github.com/yolk-go/yolk/internal/wire"
 	"github.com/yolk-go/yolk/kernel/net/dhcp"
+	"github.com/yolk-go/yolk/kernel/net/ipoption"
 	"gvisor.dev/gvisor/pkg/tcpip"
 )
 
@@ -38,52 +37,25 @@ func (all allSettings) of(nic tcpip.NICID) settings {
 	return settings{dhcp: true}
 }
 
-// parseSettings reads the values of the boot option: each is "dhcp" or
-// ADDRESS/BITS[,GATEWAY[,DNS]...], where the gateway may be empty. It is for eth0,
-// unless it follows the name of another interface and a colon.
+// parseSettings reads the values of the boot option.
 func parseSettings(values []string) (allSettings, error) {
 	all := allSettings{}
 	for _, value := range values {
-		nic, rest := eth0, value
-		if name, after, _ := strings.Cut(value, ":"); nicNamed(name) >= eth0 {
-			nic, rest = nicNamed(name), after
+		v, err := ipoption.Parse(value)
+		if err != nil {
+			return nil, errors.New(wire.OptionIP + "=" + value + ": " + err.Error() + "; want " + ipoption.Form)
+		}
+		nic, lease := eth0+tcpip.NICID(v.Card), dhcp.Lease{Address: v.Address, DNS: v.DNS}
+		if v.Gateway.IsValid() {
+			lease.Routes = []dhcp.Route{{Destination: netip.PrefixFrom(v.Gateway, 0).Masked(), Gateway: v.Gateway}}
 		}
 		s := all[nic]
-		if rest == "dhcp" {
+		if v.DHCP {
 			s.dhcp = true
-		} else if lease, err := parseStatic(rest); err == nil {
-			s.static = append(s.static, lease)
 		} else {
-			return nil, errors.New(wire.OptionIP + "=" + value + ": " + err.Error() +
-				"; want dhcp or ADDRESS/BITS[,GATEWAY[,DNS]...], such as 10.0.2.15/24,10.0.2.2,10.0.2.3, after eth1: for a second card")
+			s.static = append(s.static, lease)
 		}
 		all[nic] = s
 	}
 	return all, nil
-}
-
-func parseStatic(value string) (l dhcp.Lease, err error) {
-	fields := strings.Split(value, ",")
-	if l.Address, err = netip.ParsePrefix(fields[0]); err != nil {
-		return l, errors.New(strconv.Quote(fields[0]) + " is not an address with a prefix length")
-	}
-	own := l.Address.Addr()
-	if own.Is4In6() || !own.IsGlobalUnicast() && !own.IsLinkLocalUnicast() {
-		return l, errors.New("an interface cannot have the address " + own.String())
-	}
-	for i, field := range fields[1:] {
-		a, err := netip.ParseAddr(field)
-		switch isGateway := i == 0; {
-		case isGateway && field == "":
-		case err != nil || a.Zone() != "":
-			return l, errors.New(strconv.Quote(field) + " is not an address")
-		case !isGateway:
-			l.DNS = append(l.DNS, a)
-		case a.Is4() != own.Is4():
-			return l, errors.New("the gateway is of another IP version than the address")
-		default:
-			l.Routes = []dhcp.Route{{Destination: netip.PrefixFrom(a, 0).Masked(), Gateway: a}}
-		}
-	}
-	return l, nil
 }

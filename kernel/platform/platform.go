@@ -19,7 +19,9 @@ import (
 
 // Each architecture supplies:
 //
-//	readLoader(pointer uintptr) (problem string)    fills in Loader
+//	earlyWindowSize                                 how much of mm.Window the boot tables map
+//	readLoader(pointer uintptr) (problem string)    fills in Loader, unless the loader is UEFI
+//	completeUEFI()                                  adds what ReadUEFI does not know
 //	readTables() error                              fills in Virtio
 //	generationID() uintptr                          a physical address, or 0
 
@@ -34,14 +36,29 @@ var initrd []byte
 // ReadLoader is the first step, given the pointer that the loader passed. It
 // does not allocate.
 func ReadLoader(pointer uintptr) (problem string) {
-	if problem := readLoader(pointer); problem != "" {
+	if handoff.IsUEFI(pointer, earlyMemory) {
+		problem = Loader.ReadUEFI(pointer, earlyMemory)
+		completeUEFI()
+	} else {
+		problem = readLoader(pointer)
+	}
+	if problem != "" {
 		return problem
 	}
+	Words.Set(handoff.BuiltIn, builtIn)
 	if r := Loader.Initrd; r.End > r.Start {
 		initrd = cpu.Bytes(mm.Window+r.Start, r.End-r.Start)
 	}
 	initrd, problem = Words.Parse(Loader.CommandLine, initrd)
 	return problem
+}
+
+// earlyMemory is a handoff.Memory for as long as the boot tables are in use.
+func earlyMemory(addr, size uintptr) []byte {
+	if addr == 0 || addr+size < addr || addr+size > earlyWindowSize {
+		return nil
+	}
+	return cpu.Bytes(mm.Window+addr, size)
 }
 
 // ReadTables is the second step.

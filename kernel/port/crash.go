@@ -10,7 +10,9 @@ import (
 	"github.com/yolk-go/yolk/kernel/atexit"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/power"
 	"github.com/yolk-go/yolk/kernel/trap"
+	"github.com/yolk-go/yolk/kernel/uart"
 )
 
 // The kernel's last words go to the serial port, since the console may be what
@@ -28,7 +30,7 @@ func beginDying() {
 	if dying.CompareAndSwap(0, self) {
 		trap.StopOthers()
 	} else if dying.Load() == self {
-		powerOff()
+		power.Crash()
 	} else {
 		trap.Stop()
 	}
@@ -41,7 +43,7 @@ func finishDying() {
 		atexit.RunFinal()
 		Exit(statusFatal, 0)
 	}
-	powerOff()
+	power.Crash()
 }
 
 //yolk:interrupt
@@ -141,7 +143,7 @@ func sayPC(pc uintptr) {
 	say("\n")
 }
 
-func say(s string) { serialWrite(unsafe.Slice(unsafe.StringData(s), len(s))) }
+func say(s string) { uart.Write(unsafe.Slice(unsafe.StringData(s), len(s))) }
 
 func sayNumber(n, base uintptr) {
 	const digits = "0123456789abcdef"

@@ -17,14 +17,17 @@ package port
 
 import (
 	"runtime/goos"
+	"syscall"
 
 	"github.com/yolk-go/yolk/internal/wire"
 	"github.com/yolk-go/yolk/kernel/atexit"
 	"github.com/yolk-go/yolk/kernel/clock"
 	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
+	"github.com/yolk-go/yolk/kernel/power"
 	"github.com/yolk-go/yolk/kernel/threads"
 	"github.com/yolk-go/yolk/kernel/trap"
+	"github.com/yolk-go/yolk/kernel/uart"
 )
 
 // Where the runtime's own output and its exit go. They start out as the serial
@@ -35,15 +38,8 @@ var (
 	Exit  func(status, signal int)
 )
 
-// The last resort, which needs no lock and no memory.
-var (
-	serialWrite func([]byte)
-	powerOff    func()
-)
-
 // Install fills in the hooks, before the runtime starts.
-func Install(serial func([]byte), off func()) {
-	serialWrite, powerOff = serial, off
+func Install() {
 	Write, Exit = writeToSerial, exitByPowerOff
 
 	trap.Next, trap.Catch = threads.Next, catch
@@ -80,16 +76,18 @@ func exit(status, signal int) {
 }
 
 //yolk:interrupt
-func writeToSerial(_ int, b []byte) { serialWrite(b) }
+func writeToSerial(_ int, b []byte) { uart.Write(b) }
 
 //yolk:interrupt
-func exitByPowerOff(status, _ int) {
-	if status != 0 {
-		say(wire.SerialExit)
-		sayNumber(uintptr(status), 10)
-		say("\n")
+func exitByPowerOff(status, signal int) {
+	uart.EndLine()
+	say(wire.SerialExit)
+	sayNumber(uintptr(status), 10)
+	say("\n")
+	if status == 0 || signal == int(syscall.SIGTERM) { // which is how the power button ends a program
+		power.Off()
 	}
-	powerOff()
+	power.Crash()
 }
 
 //go:nosplit

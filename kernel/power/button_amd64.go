@@ -4,9 +4,6 @@ package power
 
 import (
 	"github.com/yolk-go/yolk/kernel/cpu"
-	"github.com/yolk-go/yolk/kernel/mm"
-	"github.com/yolk-go/yolk/kernel/platform"
-	"github.com/yolk-go/yolk/kernel/platform/handoff"
 	"github.com/yolk-go/yolk/kernel/trap"
 )
 
@@ -16,35 +13,15 @@ const (
 	pm1SCIEnabled  = 1 << 0 // in control
 )
 
-var button handoff.PowerButton // with Events mapped
-
 func listen() error {
-	button = handoff.FindPowerButton(platform.ACPI("FACP"), platform.ACPI("DSDT"))
-	switch {
-	case button.Events != 0:
-		button.Events = mm.MapDevice(button.Events, uintptr(button.Size))
-		return trap.Handle(trap.Line(button.Line), eventInterrupt)
-	case button.StatusPort != 0:
-		if button.CommandPort != 0 && cpu.In16(button.ControlPort)&pm1SCIEnabled == 0 {
-			cpu.Out8(button.CommandPort, button.Command)
-		}
-		cpu.Out16(button.EnablePort, pm1PowerButton)
-		return trap.Handle(trap.Line(button.Line), fixedInterrupt)
+	if button.StatusPort == 0 {
+		return listenToKeyboard()
 	}
-	return listenToKeyboard()
-}
-
-//yolk:interrupt
-func eventInterrupt() {
-	var events uint32
-	if button.Size == 1 {
-		events = uint32(cpu.Read8(button.Events))
-	} else {
-		events = cpu.Read32(button.Events)
+	if button.CommandPort != 0 && cpu.In16(button.ControlPort)&pm1SCIEnabled == 0 {
+		cpu.Out8(button.CommandPort, button.Command)
 	}
-	if events&button.Mask != 0 {
-		press()
-	}
+	cpu.Out16(button.EnablePort, pm1PowerButton)
+	return trap.Handle(trap.Line(button.Line), fixedInterrupt)
 }
 
 //yolk:interrupt

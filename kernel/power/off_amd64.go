@@ -13,7 +13,16 @@ import (
 // softOff is how to enter ACPI's state S5. It is zero until that is known.
 var softOff handoff.SoftOff
 
+var panicPort uint16
+
+func reportByPort() {
+	if panicPort != 0 {
+		cpu.Out8(panicPort, panicked)
+	}
+}
+
 func FindSwitch() {
+	panicPort = handoff.FindPort(platform.ACPI("DSDT"), "QEMU0001")
 	found := handoff.FindSoftOff(platform.ACPI("FACP"), platform.ACPI("DSDT"))
 	if found.Addr != 0 {
 		found.Addr = mm.MapDevice(found.Addr, 1)

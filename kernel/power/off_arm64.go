@@ -14,7 +14,9 @@ const (
 	psciSystemOff = 0x8400_0008
 )
 
-func FindSwitch() {} // the loader's tree has said
+func FindSwitch() {} // package platform has
+
+func reportByPort() {}
 
 // callPSCI reports whether the firmware did what was asked.
 func callPSCI(function, arg0, arg1 uintptr) bool {

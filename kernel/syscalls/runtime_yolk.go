@@ -8,10 +8,8 @@ import (
 	"time"
 	"unsafe"
 
-	"github.com/yolk-go/yolk/internal/wire"
 	"github.com/yolk-go/yolk/kernel/file"
 	"github.com/yolk-go/yolk/kernel/fs"
-	"github.com/yolk-go/yolk/kernel/platform"
 	"github.com/yolk-go/yolk/kernel/threads"
 	"golang.org/x/sys/unix"
 )
@@ -25,9 +23,6 @@ func init() {
 	goos.PollClose = file.Unwatch
 	goos.RawSyscall = answerInstruction
 	goos.WriteCrash = writeCrash
-	if platform.Enabled(wire.OptionStrace) {
-		Trace = func(line []byte) { goos.Write(2, line) }
-	}
 }
 
 func pollOpen(fd int, poller goos.Poller) (errno uintptr) {

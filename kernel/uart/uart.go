@@ -23,5 +23,18 @@ package uart
 func Write(b []byte) {
 	for _, c := range b {
 		put(c)
+		inLine = c != '\n'
+	}
+}
+
+// inLine may be wrong after two cores have written at once.
+var inLine bool
+
+// EndLine ends the line that was last written to, unless that has been done.
+//
+//yolk:interrupt
+func EndLine() {
+	if inLine {
+		put('\n')
 	}
 }

@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"github.com/yolk-go/yolk/internal/ext4/disktest"
-	"github.com/yolk-go/yolk/internal/gpt/gpttest"
+	"github.com/yolk-go/yolk/internal/gpt"
 	"github.com/yolk-go/yolk/internal/mkfs"
 	"github.com/yolk-go/yolk/qemu"
 	"github.com/yolk-go/yolk/tests/filescript"
@@ -170,7 +170,7 @@ func TestBootOption(t *testing.T) {
 			parts[i+1], _ = os.ReadFile(newDisk(t, 8<<20, label))
 		}
 		table, blank, junk := filepath.Join(t.TempDir(), "gpt"), blankDisk(t, 16<<20), filepath.Join(t.TempDir(), "junk")
-		must(t, os.WriteFile(table, gpttest.Disk(4096, parts...), 0o644))
+		must(t, os.WriteFile(table, gpt.Make(4096, [16]byte{}, parts...), 0o644))
 		precious := append(make([]byte, 16<<20-1), 1)
 		must(t, os.WriteFile(junk, precious, 0o644))
 		boot := func(line string) string {

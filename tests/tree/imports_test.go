@@ -10,16 +10,16 @@ import (
 // those that come after it. One that is not listed stands with the directory above it.
 var layers = strings.Fields(`
 	kernel
-	kernel/proc kernel/fs/disk kernel/syscalls
+	kernel/settings kernel/balloon kernel/proc kernel/fs/disk kernel/syscalls
 	kernel/net kernel/console kernel/entropy kernel/date
 	kernel/fs kernel/file
 	kernel/devices drivers/virtio drivers/pci
 	kernel/boot kernel/port kernel/atexit kernel/power kernel/uart kernel/platform
 	kernel/threads kernel/mm kernel/trap kernel/clock kernel/cpu
-	chans internal/ext4 internal/gpt internal/wire`)
+	chans internal/ext4 internal/gpt internal/fat internal/iso9660 internal/text internal/wire`)
 
 // shared are those of them that code on the host may import too.
-var shared = []string{"chans", "internal/ext4", "internal/wire"}
+var shared = []string{"chans", "internal/ext4", "internal/gpt", "internal/fat", "internal/text", "internal/wire"}
 
 // layer returns the index in layers of a package, or -1.
 func layer(dir string) int {

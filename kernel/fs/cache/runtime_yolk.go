@@ -12,7 +12,7 @@ import (
 func init() { goos.Held = held }
 
 // held is goos.Held.
-func held() uintptr { return uintptr(total.kept.Load()*pageSize + mm.Mapped()) }
+func held() uintptr { return uintptr(total.kept.Load()*pageSize + mm.Mapped() + mm.Ballooned.Load()) }
 
 // collect has the collector return all the memory that it can.
 func collect() { goos.Collect() }

@@ -5,8 +5,10 @@ package disk
 import (
 	"errors"
 	"fmt"
+	"io"
 	"runtime/goos"
 	"slices"
+	"sync"
 
 	"github.com/yolk-go/yolk/drivers/virtio"
 	"github.com/yolk-go/yolk/internal/ext4"
@@ -15,13 +17,13 @@ import (
 	"github.com/yolk-go/yolk/kernel/devices"
 	"github.com/yolk-go/yolk/kernel/entropy"
 	"github.com/yolk-go/yolk/kernel/fs"
+	"github.com/yolk-go/yolk/kernel/fs/iso"
 )
 
 func init() { fs.FindDisks = find }
 
-// find chooses a partition for every option before any is written.
-func find(options []string, memory int64) (mounts []fs.PendingMount, err error) {
-	var all []*partition
+// partitions starts every disk, once.
+var partitions = sync.OnceValues(func() (all []*partition, err error) {
 	for i, transport := range devices.Find(virtio.KindBlock) {
 		b, err := virtio.OpenBlock(transport)
 		if err != nil {
@@ -29,6 +31,30 @@ func find(options []string, memory int64) (mounts []fs.PendingMount, err error) 
 		}
 		d := &drive{b, driveName(i), b.Serial, b.SectorSize, b.ReadOnly}
 		all = append(all, d.partitions()...)
+	}
+	return all, nil
+})
+
+// A Part is a disk that has no partitions, or a partition.
+type Part interface {
+	io.ReaderAt
+	Size() int64
+}
+
+// Parts returns all that the machine has.
+func Parts() (parts []Part, err error) {
+	all, err := partitions()
+	for _, p := range all {
+		parts = append(parts, p)
+	}
+	return parts, err
+}
+
+// find chooses a partition for every option before any is written.
+func find(options []string, memory int64) (mounts []fs.PendingMount, err error) {
+	all, err := partitions()
+	if err != nil {
+		return nil, err
 	}
 	for _, option := range options {
 		r, err := parseRequest(option)
@@ -50,6 +76,11 @@ func find(options []string, memory int64) (mounts []fs.PendingMount, err error) 
 }
 
 func (r request) mount(tree *fs.Tree, p *partition, blank bool, memory int64) error {
+	if p.iso != nil && r.mode != "ro" {
+		return errors.New("ISO 9660 is read-only: mount it with :ro")
+	} else if p.iso != nil {
+		return tree.MountAs(r.dir, iso.Root(p.iso, p), fs.MountInfo{Source: "/dev/" + p.name, Type: "iso9660"})
+	}
 	if blank {
 		var label string
 		if r.key == "label" {

@@ -35,10 +35,16 @@ func parseRequest(option string) (r request, err error) {
 		return r, errors.New("a disk cannot replace the root: choose a directory below it")
 	case r.key == "uuid" && r.mode == "format":
 		return r, errors.New("a blank disk has no UUID: choose it by label or serial")
-	case r.key == "label":
+	case r.key == "label" && r.mode != "ro": // ISO 9660 has longer ones
 		return r, ext4.CheckLabel(r.value)
 	}
 	return r, nil
+}
+
+// CheckOption returns what is wrong with the form of a boot option's value.
+func CheckOption(option string) error {
+	_, err := parseRequest(option)
+	return err
 }
 
 func (r request) matches(p *partition) bool {

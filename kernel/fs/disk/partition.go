@@ -8,6 +8,7 @@ import (
 
 	"github.com/yolk-go/yolk/internal/ext4"
 	"github.com/yolk-go/yolk/internal/gpt"
+	"github.com/yolk-go/yolk/internal/iso9660"
 )
 
 // A drive is a block device, as its driver shows it.
@@ -31,15 +32,24 @@ type partition struct {
 	offset, size int64
 
 	identity ext4.Identity
-	absent   error  // why it has no file system, if it has none
-	usedBy   string // the directory where it is mounted
-	polling  bool   // the program has ended, and no goroutine can run
+	iso      *iso9660.FS // if it has that in place of ext4
+	absent   error       // why it has no file system, if it has none
+	usedBy   string      // the directory where it is mounted
+	polling  bool        // the program has ended, and no goroutine can run
 }
 
 // partitions returns a drive's partitions, or the whole drive if it has no table.
 func (d *drive) partitions() []*partition {
 	whole := &partition{drive: d, name: d.name, size: d.driver.Size()}
 	found := []*partition{whole}
+	// ISO 9660 comes first, as a disc that can also be booted has a GPT as well.
+	if whole.iso, _ = iso9660.Open(whole, whole.size); whole.iso != nil {
+		if _, err := ext4.Identify(whole); err != nil {
+			whole.identity.Label = whole.iso.Label
+			return found
+		}
+		whole.iso = nil // it has been formatted since
+	}
 	table, err := gpt.Read(whole, whole.size, d.sectorSize)
 	if err == nil && len(table) == 0 {
 		err = errors.New("its GPT has no partitions")

@@ -15,60 +15,65 @@ type IOAPIC struct{ Addr, FirstIRQ uint32 }
 // ParseMADT reads a whole table, and reports whether it names an I/O APIC.
 func ParseMADT(table []byte) (m MADT, ok bool) {
 	const (
-		localAddress, firstEntry       = 36, 44
+		localAddress                   = 36
 		localAPIC, ioAPIC, localX2APIC = 0, 1, 9
-		enabled                        = 1
 	)
 	m.LocalAPIC = uint32(Field(table, localAddress, 4))
-	for rest := table[min(firstEntry, len(table)):]; len(rest) >= 2; {
-		size := int(rest[1])
-		if size < 2 || size > len(rest) {
-			break
-		}
-		entry := rest[:size]
+	eachController(table, func(entry []byte) {
 		field := func(offset, size int) uint32 { return uint32(Field(entry, offset, size)) }
 		switch {
-		case entry[0] == localAPIC && field(4, 4)&enabled != 0:
+		case entry[0] == localAPIC && field(4, 4)&coreEnabled != 0:
 			m.Cores = append(m.Cores, field(3, 1))
-		case entry[0] == localX2APIC && field(8, 4)&enabled != 0:
+		case entry[0] == localX2APIC && field(8, 4)&coreEnabled != 0:
 			m.Cores = append(m.Cores, field(4, 4))
 		case entry[0] == ioAPIC:
 			m.IOAPICs = append(m.IOAPICs, IOAPIC{field(4, 4), field(8, 4)})
 		}
-		rest = rest[size:]
-	}
+	})
 	return m, len(m.IOAPICs) > 0
+}
+
+const coreEnabled = 1 // in the flags of a core's entry
+
+// eachController calls use with each entry of a MADT.
+func eachController(madt []byte, use func(entry []byte)) {
+	const firstEntry = 44
+	for rest := madt[min(firstEntry, len(madt)):]; len(rest) >= 2 && rest[1] >= 2 && int(rest[1]) <= len(rest); rest = rest[rest[1]:] {
+		use(rest[:rest[1]])
+	}
 }
 
 // FindDevices returns the devices with a hardware id. It does not run the DSDT's
 // code, but looks for the constant resource list that monitors put after the id
 // (ACPI 6.5, 6.4.3.4 and 6.4.3.6).
 func FindDevices(dsdt []byte, id string) (devices []Device) {
+	for _, part := range bytes.Split(dsdt, []byte("_HID\x0d"+id+"\x00"))[1:] {
+		if d := firstResources(part); d != (Device{}) {
+			devices = append(devices, d)
+		}
+	}
+	return devices
+}
+
+func firstResources(code []byte) (d Device) {
 	const (
 		fixedMemory   = "\x86\x09\x00"
 		interrupt     = "\x89\x06\x00"
 		edgeTriggered = 1 << 1
 		endTag        = "\x79\x00"
 	)
-	parts := bytes.Split(dsdt, []byte("_HID\x0d"+id+"\x00"))
-	for _, part := range parts[1:] {
-		_, resources, _ := bytes.Cut(part, []byte("_CRS"))
-		var d Device
-		for i := 0; i < len(resources) && !bytes.HasPrefix(resources[i:], []byte(endTag)); i++ {
-			switch rest := resources[i:]; {
-			case bytes.HasPrefix(rest, []byte(fixedMemory)):
-				d.Addr, d.Size = uintptr(Field(rest, 4, 4)), uintptr(Field(rest, 8, 4))
-				i += 11
-			case bytes.HasPrefix(rest, []byte(interrupt)):
-				d.Line = Line{int(Field(rest, 5, 4)), Field(rest, 3, 1)&edgeTriggered != 0}
-				i += 8
-			}
-		}
-		if d != (Device{}) {
-			devices = append(devices, d)
+	_, resources, _ := bytes.Cut(code, []byte("_CRS"))
+	for i := 0; i < len(resources) && !bytes.HasPrefix(resources[i:], []byte(endTag)); i++ {
+		switch rest := resources[i:]; {
+		case bytes.HasPrefix(rest, []byte(fixedMemory)):
+			d.Addr, d.Size = uintptr(Field(rest, 4, 4)), uintptr(Field(rest, 8, 4))
+			i += 11
+		case bytes.HasPrefix(rest, []byte(interrupt)):
+			d.Line = Line{int(Field(rest, 5, 4)), Field(rest, 3, 1)&edgeTriggered != 0}
+			i += 8
 		}
 	}
-	return devices
+	return d
 }
 
 // HasPCI reports whether the DSDT declares a host bridge, by the id PNP0A03 or
@@ -76,6 +81,17 @@ func FindDevices(dsdt []byte, id string) (devices []Device) {
 func HasPCI(dsdt []byte) bool {
 	return bytes.Contains(dsdt, []byte("\x41\xd0\x0a\x03")) || bytes.Contains(dsdt, []byte("\x41\xd0\x0a\x08")) ||
 		bytes.Contains(dsdt, []byte("PNP0A03")) || bytes.Contains(dsdt, []byte("PNP0A08"))
+}
+
+// FindPort returns the first I/O port of the device with a hardware id, or 0 (6.4.2.5).
+func FindPort(dsdt []byte, id string) uint16 {
+	const ports, within = "\x47\x01", 8 // the buffer's header comes between
+	_, device, _ := bytes.Cut(dsdt, []byte("_HID\x0d"+id+"\x00"))
+	_, resources, _ := bytes.Cut(device, []byte("_CRS"))
+	if i := bytes.Index(resources, []byte(ports)); i >= 0 && i < within {
+		return uint16(Field(resources, i+len(ports), 2))
+	}
+	return 0
 }
 
 // FindRSDP returns the offset of ACPI's root pointer in the BIOS area of a PC, or

@@ -21,8 +21,13 @@ type Info struct {
 	CommandLine  []byte
 	Seed         []byte
 	RSDP         uintptr // ACPI's root pointer
+	SMBIOS       uintptr // its entry point
 	Serial       Serial
 	PSCI         Conduit
+
+	// FirmwareDevice is a page of registers that UEFI keeps for its own services.
+	// On Arm that is the only sign of a clock chip, which ACPI leaves out.
+	FirmwareDevice uintptr
 }
 
 // A Line is an interrupt line. With Edge, a device may give it only a pulse.
@@ -38,7 +43,7 @@ type Device struct {
 	Line       Line
 }
 
-// Serial is the first serial port in a device tree.
+// Serial is an Arm machine's first serial port.
 type Serial struct {
 	Device
 	PL011 bool  // or else a 16550

@@ -17,9 +17,8 @@ const (
 	typeRAM      = 1
 )
 
-// ReadPVH reads the start information at addr. The function memory returns
-// physical memory, or nil if there is none there.
-func (info *Info) ReadPVH(addr uintptr, memory func(addr, size uintptr) []byte) (problem string) {
+// ReadPVH reads the start information at addr.
+func (info *Info) ReadPVH(addr uintptr, memory Memory) (problem string) {
 	start := memory(addr, pvhSize)
 	if Field(start, 0, 4) != pvhMagic || Field(start, pvhVersion, 4) < 1 {
 		return "the loader does not speak the PVH boot protocol"

@@ -30,6 +30,16 @@ func TreeSize(header []byte) uintptr {
 	return uintptr(bigEndian(header[4:8]))
 }
 
+// ReadTreeAt is ReadTree for the tree at an address.
+func (info *Info) ReadTreeAt(addr uintptr, memory Memory) (problem string) {
+	size := uintptr(0)
+	if header := memory(addr, 8); len(header) == 8 {
+		size = TreeSize(header)
+	}
+	info.Tree = Range{addr, addr + size}
+	return info.ReadTree(memory(addr, size))
+}
+
 // A treeNode is those properties of one node that ReadTree wants.
 type treeNode struct {
 	name, deviceType, compatible, status, method []byte

@@ -9,20 +9,39 @@ import (
 // MaxCommandLine is the longest command line, in bytes. A boot record holds more.
 const MaxCommandLine = 4095
 
-// Words are the options and the program's arguments, from the command line and
-// then from the boot record. In memory, a zero byte follows each word.
+// A Source is a place that gives options and arguments. A later one takes precedence.
+type Source int
+
+const (
+	BuiltIn Source = iota
+	NoCloud
+	SMBIOS
+	FirmwareConfig
+	Loader // the command line, and then the boot record
+	sources
+)
+
+// Words are the options and the program's arguments, from every source. In memory,
+// a zero byte follows each word.
 type Words struct {
-	lists  [2]string
+	lists  [sources + 1]string // the last is the boot record's
 	buffer [MaxCommandLine + 1]byte
 }
+
+// Set gives a source its words, each ended by a zero byte.
+func (w *Words) Set(source Source, list string) { w.lists[source] = list }
 
 func asString(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
 
 // Parse splits the command line, and takes the boot record, if there is one, off
 // the front of the initrd. It returns what is left of that.
 func (w *Words) Parse(commandLine, initrd []byte) (rest []byte, problem string) {
-	if problem := w.split(commandLine); problem != "" {
-		return nil, problem
+	if len(commandLine) > MaxCommandLine {
+		return nil, "the command line is longer than 4095 bytes"
+	}
+	var closed bool
+	if w.lists[Loader], closed = Split(commandLine, w.buffer[:]); !closed {
+		return nil, "the command line has a quote that is not closed"
 	}
 	magic := len(wire.BootMagic)
 	if len(initrd) < magic || string(initrd[:magic]) != wire.BootMagic {
@@ -35,16 +54,13 @@ func (w *Words) Parse(commandLine, initrd []byte) (rest []byte, problem string) 
 	if end > uint64(len(initrd)) || end > wire.BootHeaderSize && initrd[end-1] != 0 {
 		return nil, "the boot record is cut short"
 	}
-	w.lists[1] = asString(initrd[wire.BootHeaderSize:end])
+	w.lists[sources] = asString(initrd[wire.BootHeaderSize:end])
 	return initrd[end:], ""
 }
 
-// split divides a line at white space. Within single or double quotes, white
-// space and the other kind of quote are ordinary.
-func (w *Words) split(line []byte) (problem string) {
-	if len(line) > MaxCommandLine {
-		return "the command line is longer than 4095 bytes"
-	}
+// Split divides a line at white space, into a zeroed buffer that is a byte longer.
+// Within single or double quotes, white space and the other kind of quote are ordinary.
+func Split(line, buffer []byte) (list string, quotesClosed bool) {
 	n, inWord, quote := 0, false, byte(0)
 	for _, c := range line {
 		switch {
@@ -58,25 +74,25 @@ func (w *Words) split(line []byte) (problem string) {
 			}
 			inWord = false
 		default:
-			w.buffer[n], inWord = c, true
+			buffer[n], inWord = c, true
 			n++
 		}
-	}
-	if quote != 0 {
-		return "the command line has a quote that is not closed"
 	}
 	if inWord {
 		n++
 	}
-	w.lists[0] = asString(w.buffer[:n])
-	return ""
+	return asString(buffer[:n]), quote == 0
 }
 
-// each calls use with each word, and whether it is an argument.
-func (w *Words) each(use func(word string, isArgument bool)) {
+// each calls use with each word of a source, and whether it is an argument.
+func (w *Words) each(source Source, use func(word string, isArgument bool)) {
 	// A monitor appends these to whatever line it was given.
 	const device = "virtio_mmio.device="
-	for i, list := range w.lists {
+	lists := w.lists[source : source+1]
+	if source == Loader {
+		lists = w.lists[source:]
+	}
+	for i, list := range lists {
 		start, pastOptions := 0, false
 		for end := range len(list) {
 			if list[end] != 0 {
@@ -85,7 +101,7 @@ func (w *Words) each(use func(word string, isArgument bool)) {
 			// This keeps the address of an empty word, as slicing would not.
 			word := unsafe.String((*byte)(unsafe.Add(unsafe.Pointer(unsafe.StringData(list)), start)), end-start)
 			start = end + 1
-			isDevice := i == 0 && len(word) > len(device) && word[:len(device)] == device
+			isDevice := source == Loader && i == 0 && len(word) > len(device) && word[:len(device)] == device
 			if !pastOptions && word == wire.EndOfOptions {
 				pastOptions = true
 			} else {
@@ -97,23 +113,43 @@ func (w *Words) each(use func(word string, isArgument bool)) {
 
 // Count returns how many words there are.
 func (w *Words) Count() (n int) {
-	w.each(func(string, bool) { n++ })
+	for source := range sources {
+		w.each(source, func(string, bool) { n++ })
+	}
 	return n
 }
 
-// EachArgument calls use with each of the program's arguments. An iterator would
-// allocate, unless the compiler happened to inline it.
+// EachArgument calls use with each of the program's arguments: those of the last source
+// that has any. An iterator would allocate, unless the compiler happened to inline it.
 func (w *Words) EachArgument(use func(argument string)) {
-	w.each(func(word string, isArgument bool) {
-		if isArgument {
-			use(word)
-		}
-	})
+	for source, found := Loader, false; source >= 0 && !found; source-- {
+		w.each(source, func(word string, isArgument bool) {
+			if isArgument {
+				found = true
+				use(word)
+			}
+		})
+	}
 }
 
-// EachValue calls use with each value of an option. A bare name has the value "1".
+// EachVariable calls use with each KEY=VALUE of the environment. The last source comes
+// first, as Go takes the first of each key.
+func (w *Words) EachVariable(use func(variable string)) {
+	for source := Loader; source >= 0; source-- {
+		w.EachValueFrom(source, wire.OptionEnv, use)
+	}
+}
+
+// EachValue calls use with each value of an option, source by source.
 func (w *Words) EachValue(name string, use func(value string)) {
-	w.each(func(word string, isArgument bool) {
+	for source := range sources {
+		w.EachValueFrom(source, name, use)
+	}
+}
+
+// EachValueFrom is EachValue for one source. A bare name has the value "1".
+func (w *Words) EachValueFrom(source Source, name string, use func(value string)) {
+	w.each(source, func(word string, isArgument bool) {
 		switch {
 		case isArgument || len(word) < len(name) || word[:len(name)] != name:
 		case word == name:

@@ -15,9 +15,11 @@ package runtime
 //yolk:replaces isSystemGoroutine: The kernel's goroutines stay out of the program's counts and tracebacks.
 //yolk:drops timeasm.go timestub.go timestub2.go time_linux_amd64.s: time.Now reads the kernel's clock, not the vDSO.
 //yolk:drops rt0_linux_amd64.s rt0_linux_arm64.s: The entry point is in kernel/boot.
+//yolk:relies finishDebugVarsSetup gcinit: What they take from the environment can be taken again, once the machine's settings are read.
 //yolk:relies rt0_go schedinit main: They run before the kernel can serve a system call, so they must make none.
 
 import (
+	"internal/strconv"
 	"internal/stringslite"
 	"runtime/goos"
 	"unsafe"
@@ -33,7 +35,7 @@ func osinit() {
 	goos.Alarm, goos.Fault, goos.Symbol, goos.Ring = alarm, fault, symbol, ring
 	goos.PollReady, goos.Signal = pollReady, deliverSignal
 	goos.OnStack, goos.SetMachine, goos.SetSlice = onStack, setMachine, setSlice
-	goos.Collect, goos.StopBarriers = runtime_debug_freeOSMemory, stopBarriers
+	goos.Collect, goos.StopBarriers, goos.SetEnvironment = runtime_debug_freeOSMemory, stopBarriers, setEnvironment
 }
 
 func getCPUCount() int32 { return numCPUStartup }
@@ -54,6 +56,18 @@ func setMachine(cores int, memory uintptr) {
 	// Runaway recursion should be reported as that, not as a lack of memory.
 	// All the smaller stacks before it may still hold their pages.
 	maxstacksize = min(maxstacksize, memory/2)
+}
+
+func setEnvironment(variables []string) {
+	envs = variables
+	setGCPercent(readGOGC())
+	setMemoryLimit(readGOMEMLIMIT())
+	if procs, err := strconv.ParseInt(gogetenv("GOMAXPROCS"), 10, 32); err == nil && procs > 0 {
+		GOMAXPROCS(int(procs))
+	}
+	parsegodebug(gogetenv("GODEBUG"), nil)
+	traceback_env = 0
+	finishDebugVarsSetup()
 }
 
 func readRandom(r []byte) int {

@@ -155,6 +155,9 @@ var (
 	// SetMachine tells the runtime how many cores run and how much memory it
 	// may count on.
 	SetMachine func(cores int, memory uintptr)
+	// SetEnvironment has the runtime follow variables that came after its start, such as
+	// GOGC. It precedes SetMachine.
+	SetEnvironment func(variables []string)
 	// Collect runs the collector, and releases all the memory that it can.
 	Collect func()
 	// SetSlice sets the time slice, unless ns is 0, and returns the last one. Frozen.
