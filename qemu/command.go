@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"hash/crc32"
 	"strings"
+
+	"github.com/yolk-go/yolk/internal/imagefile"
 )
 
 // The descriptors that QEMU inherits.
@@ -31,11 +33,14 @@ var emulators = map[string]emulator{
 // Command returns the command line that [Start] would run. It names descriptors
 // 3 to 5, which Start opens: the program's streams, the serial port and the
 // monitor. /dev/fd/6 stands for the temporary file in which Start passes the
-// boot record.
+// boot record, and /dev/fd/7 for the one with the image of a disk.
 func (c Config) Command() ([]string, error) {
 	c, err := c.complete()
 	if err != nil {
 		return nil, err
+	}
+	if onDisk, _ := imagefile.FromDisk(c.Image); onDisk != nil {
+		c.Image = "/dev/fd/7"
 	}
 	return c.command("/dev/fd/6"), nil
 }

@@ -22,7 +22,8 @@ import (
 
 // A Config describes one run of an image. Only Image is required.
 type Config struct {
-	// Image is the path of a file made by yolk build.
+	// Image is the path of a file made by yolk build. Of a disk, the image that it
+	// holds is booted directly, with no firmware.
 	Image string
 	// Arch is "amd64" or "arm64". If set, the image must be built for it.
 	Arch string

@@ -87,7 +87,7 @@ func Start(ctx context.Context, c Config) (*Guest, error) {
 	go g.supervise(ctx)
 
 	err = g.handshake(ctx)
-	os.Remove(g.process.recordFile)
+	g.process.removeFiles()
 	switch {
 	case err == nil:
 		go g.watchAccelerator(c)

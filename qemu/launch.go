@@ -1,6 +1,7 @@
 package qemu
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -19,7 +20,7 @@ type process struct {
 	cmd                     *exec.Cmd
 	ended                   <-chan error
 	frames, serial, monitor net.Conn
-	recordFile              string // to remove once QEMU has read it
+	recordFile, imageFile   string // to remove once QEMU has read them
 }
 
 // launch starts QEMU, whose own messages go to log.
@@ -32,11 +33,21 @@ func launch(c Config, log io.Writer) (_ *process, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := c.checkHost(int64(len(record))); err != nil {
+	onDisk, err := imagefile.FromDisk(c.Image)
+	if err != nil {
+		return nil, err
+	}
+	if err := c.checkHost(int64(len(record)), int64(len(onDisk))); err != nil {
 		return nil, err
 	}
 	p := new(process)
-	if p.recordFile, err = writeTemp(record); err != nil {
+	if p.recordFile, err = writeTemp(record); err == nil && onDisk != nil {
+		// Firmware would take seconds to load the same bytes, and may not be installed.
+		p.imageFile, err = writeTemp(onDisk)
+		c.Image = p.imageFile
+	}
+	if err != nil {
+		p.close()
 		return nil, fmt.Errorf("writing the boot record: %w", err)
 	}
 	args := c.command(p.recordFile)
@@ -109,8 +120,13 @@ func (p *process) failed() bool {
 	return status.ExitStatus() > 0 || status.Signal() == syscall.SIGABRT
 }
 
-func (p *process) close() {
+func (p *process) removeFiles() {
 	os.Remove(p.recordFile)
+	os.Remove(p.imageFile)
+}
+
+func (p *process) close() {
+	p.removeFiles()
 	for _, conn := range []net.Conn{p.frames, p.serial, p.monitor} {
 		if conn != nil {
 			conn.Close()
@@ -118,8 +134,9 @@ func (p *process) close() {
 	}
 }
 
-// checkHost looks for the reasons that QEMU would fail without naming them.
-func (c Config) checkHost(initrdSize int64) error {
+// checkHost looks for the reasons that QEMU would fail without naming them. The
+// size on disk is that of the image, if it is on one.
+func (c Config) checkHost(initrdSize, sizeOnDisk int64) error {
 	arch, err := imagefile.Arch(c.Image)
 	if err != nil {
 		return err
@@ -132,7 +149,7 @@ func (c Config) checkHost(initrdSize int64) error {
 		return err
 	}
 	const overhead = 8 * mebibyte // the RAM below the image, the device tree, and the runtime's first pages
-	if size := info.Size() + initrdSize; size+overhead >= c.Memory {
+	if size := cmp.Or(sizeOnDisk, info.Size()) + initrdSize; size+overhead >= c.Memory {
 		return fmt.Errorf("too little RAM to boot: %d MiB cannot hold the %d MiB of image and initrd, and run it; give the machine more memory",
 			c.Memory/mebibyte, size/mebibyte+1)
 	}

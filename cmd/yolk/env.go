@@ -1,8 +1,6 @@
 package main
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -10,9 +8,9 @@ import (
 	"regexp"
 	"strings"
 	"unicode"
-	"unicode/utf16"
 	"unicode/utf8"
 
+	"github.com/yolk-go/yolk/internal/text"
 	"github.com/yolk-go/yolk/internal/wire"
 )
 
@@ -62,42 +60,17 @@ func readEnvFile(name string) ([]string, error) {
 	return parseEnvFile(data)
 }
 
-// decodeText returns UTF-8 with \n at the ends of lines. UTF-16 without a
-// byte-order mark shows by the zero half of its first character, which is ASCII.
-func decodeText(data []byte) (string, error) {
-	var order binary.ByteOrder
-	switch {
-	case len(data) < 2:
-	case bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(data, []byte("\x00\x00\xfe\xff")):
-		return "", errors.New("it is in UTF-32: save it as UTF-8")
-	case data[0] == 0xff && data[1] == 0xfe || data[1] == 0:
-		order = binary.LittleEndian
-	case data[0] == 0xfe && data[1] == 0xff || data[0] == 0:
-		order = binary.BigEndian
-	}
-	text := string(data)
-	if order != nil {
-		if len(data)%2 != 0 {
-			return "", errors.New("it begins as UTF-16 but has an odd length: save it as UTF-8")
-		}
-		units := make([]uint16, len(data)/2)
-		binary.Decode(data, order, units)
-		text = string(utf16.Decode(units))
-	}
-	return strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n").Replace(text), nil
-}
-
 // isBlank includes the byte-order mark, which joined files have in the middle,
 // and the Ctrl-Z with which DOS tools end a file.
 func isBlank(r rune) bool { return unicode.IsSpace(r) || r == '\ufeff' || r == '\x1a' }
 
 // parseEnvFile returns the file's settings, each KEY=VALUE or a bare KEY.
 func parseEnvFile(data []byte) (settings []string, err error) {
-	text, err := decodeText(data)
+	whole, err := text.Decode(data)
 	if err != nil {
 		return nil, err
 	}
-	for rest := text; ; {
+	for rest := whole; ; {
 		if rest = strings.TrimLeftFunc(rest, isBlank); rest == "" {
 			return settings, nil
 		}
@@ -107,7 +80,7 @@ func parseEnvFile(data []byte) (settings []string, err error) {
 		}
 		setting, after, err := cutSetting(rest)
 		if err != nil {
-			return nil, fmt.Errorf("line %d: %w", 1+strings.Count(text[:len(text)-len(rest)], "\n"), err)
+			return nil, fmt.Errorf("line %d: %w", 1+strings.Count(whole[:len(whole)-len(rest)], "\n"), err)
 		}
 		settings, rest = append(settings, setting), after
 	}

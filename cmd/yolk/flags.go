@@ -22,6 +22,9 @@ type options struct {
 	machine qemu.Config
 
 	fileEnv, flagEnv []string // from -env-file and from -e
+
+	builtIn  []string // boot options and arguments
+	deployed bool     // see image.Config
 }
 
 // The go command's build flags, which pass through. A switch takes no value.
@@ -60,17 +63,28 @@ func (o *options) addMachineFlags(set *flag.FlagSet) {
 	set.Func("port", "", appending(&m.Ports, parsePort))
 	set.Func("volume", "", appending(&m.Volumes, parseVolume))
 	set.Func("disk", "", appending(&m.Disks, parseDisk))
+	o.addEnvFlags(set)
+	set.Func("initrd", "", setting(&m.Initrd, filepath.Abs))
+	set.Func("slice", "", setting(&m.Slice, parseDuration))
+	set.Func("gdb", "", setting(&m.GDBPort, parseCount))
+	set.BoolVar(&m.Strace, "strace", false, "")
+	set.BoolVar(&m.Verbose, "verbose", false, "")
+}
+
+func (o *options) addEnvFlags(set *flag.FlagSet) {
 	set.Func("e", "", appending(&o.flagEnv, func(s string) (string, error) { return s, nil }))
 	set.Func("env-file", "", func(name string) error {
 		settings, err := readEnvFile(name)
 		o.fileEnv = append(o.fileEnv, settings...)
 		return err
 	})
-	set.Func("initrd", "", setting(&m.Initrd, filepath.Abs))
-	set.Func("slice", "", setting(&m.Slice, parseDuration))
-	set.Func("gdb", "", setting(&m.GDBPort, parseCount))
-	set.BoolVar(&m.Strace, "strace", false, "")
-	set.BoolVar(&m.Verbose, "verbose", false, "")
+}
+
+// addShortFlags adds those that go test has taken for its own.
+func addShortFlags(set *flag.FlagSet) {
+	set.Var(set.Lookup("port").Value, "p", "")
+	set.Var(set.Lookup("volume").Value, "v", "")
+	set.Var(set.Lookup("mem").Value, "m", "")
 }
 
 // env returns the program's environment. -e overrides -env-file, in any order.

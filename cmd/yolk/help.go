@@ -15,22 +15,26 @@ func help(args []string) error {
 }
 
 var topics = map[string]string{
-	"build":   buildHelp + buildFlagsHelp + buildExamples,
-	"run":     runHelp + buildFlagsHelp + machineFlagsHelp + runExamples,
-	"test":    testHelp + buildFlagsHelp + machineFlagsHelp + testExamples,
-	"mkfs":    mkfsHelp,
-	"version": versionHelp,
-	"help":    overview,
+	"build":    buildHelp + builtInHelp + buildFlagsHelp + buildExamples,
+	"run":      runHelp + buildFlagsHelp + machineFlagsHelp + runExamples,
+	"test":     testHelp + buildFlagsHelp + machineFlagsHelp + testExamples,
+	"publish":  publishHelp + builtInHelp + buildFlagsHelp + publishExamples,
+	"manifest": manifestHelp + machineFlagsHelp + manifestExamples,
+	"mkfs":     mkfsHelp,
+	"version":  versionHelp,
+	"help":     overview,
 }
 
 const overview = `Yolk links a Go program with a small kernel, into an image that a virtual
 machine boots.
 
 Usage:
-  yolk build [build flags] [-o FILE] [PACKAGE]
+  yolk build [build flags] [-format FORMAT] [-o FILE] [PACKAGE] [-- ARG...]
   yolk run   [build flags] [machine flags] PACKAGE|IMAGE [ARG...]
   yolk test  [build flags] [machine flags] [go test flags] [PACKAGE...]
   yolk mkfs  [-size SIZE] [-label NAME] [-from DIR] [-force] FILE
+  yolk publish  [build flags] REGISTRY/NAME[:TAG] [PACKAGE] [-- ARG...]
+  yolk manifest PLATFORM [machine flags] IMAGE|REFERENCE [ARG...]
   yolk version
   yolk help [COMMAND]
 
@@ -40,12 +44,62 @@ Examples:
   yolk test ./...                   run each package's tests in a machine
 `
 
-const buildHelp = `Usage: yolk build [build flags] [-o FILE] [PACKAGE]
+const buildHelp = `Usage: yolk build [build flags] [-format FORMAT] [-o FILE] [PACKAGE] [-- ARG...]
 
 Build makes an image of a main package, or of a list of Go files. The default
 package is the one in this directory. PACKAGE@VERSION is fetched, as by go run.
 
-  -o FILE               the image to write (default: the package's name + .img)
+  -format FORMAT        image (default); disk, which boots from UEFI; or oci, an
+                        archive of what yolk publish pushes
+  -o FILE               the file to write (default: the package's name + .img,
+                        .raw or .tar)
+`
+
+const builtInHelp = `
+The arguments after -- are built in, and so are these, which may be repeated:
+  -e KEY[=VALUE]        an environment variable
+  -env-file FILE        the variables of a .env file
+  -option NAME=VALUE    a boot option, such as yolk.disk=label=data:format:/data
+`
+
+const publishHelp = `Usage: yolk publish [build flags] REGISTRY/NAME[:TAG] [PACKAGE] [-- ARG...]
+
+Publish builds for both architectures, or for that of -arch, and pushes a disk
+and an image of each to a container registry, for KubeVirt. It prints the
+reference by digest. It uses the credentials of docker login or podman login.
+`
+
+const publishExamples = `
+Examples:
+  yolk publish registry.example.com/team/app:v1 ./cmd/server
+  yolk manifest kubevirt -p 80 $(yolk publish registry.example.com/team/app)
+`
+
+const manifestHelp = `Usage: yolk manifest PLATFORM [machine flags] IMAGE|REFERENCE [ARG...]
+
+Manifest prints a machine's description for a platform, and refuses a flag that
+the platform has no use for.
+
+  -name NAME            the machine's name (default: from the image's)
+
+libvirt: a domain that boots an image or a disk. Its network is libvirt's
+default one unless there is a -port or a -net, which may also be bridge:NAME.
+  -log FILE             the serial port's log (default: NAME.log by the image)
+
+kubevirt: resources for a reference from yolk publish. A -port is the Service's,
+and -disk NAME:GUESTDIR gives each replica a claim of its own.
+  -replicas N           how many machines (default 1)
+  -disk-size SIZE       of each claim (default 1G)
+  -probe PATH           probe the first -port by HTTP, not only by connecting
+
+firecracker: a file for --config-file. The default -net is tap:tap0.
+`
+
+const manifestExamples = `
+Examples:
+  yolk manifest libvirt -net bridge:br0 -disk data.ext4:/data app.raw >app.xml
+  yolk manifest kubevirt -replicas 3 -p 80:8080 registry.example.com/team/app:v1
+  yolk manifest firecracker -ip 192.0.2.2/24 app.img >app.json
 `
 
 const buildFlagsHelp = `

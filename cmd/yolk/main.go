@@ -43,6 +43,8 @@ var verbs = map[string]func(args []string) error{
 	"run":       run,
 	"test":      test,
 	"mkfs":      makeDisk,
+	"publish":   publish,
+	"manifest":  writeManifest,
 	"version":   version,
 	"help":      help,
 	runTestVerb: runTest,

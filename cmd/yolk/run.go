@@ -21,9 +21,7 @@ func run(args []string) error {
 	var timeout time.Duration
 	set := o.newFlagSet("run")
 	o.addMachineFlags(set)
-	set.Var(set.Lookup("port").Value, "p", "")
-	set.Var(set.Lookup("volume").Value, "v", "")
-	set.Var(set.Lookup("mem").Value, "m", "")
+	addShortFlags(set)
 	set.Func("timeout", "", setting(&timeout, parseDuration))
 	dryRun := set.Bool("n", false, "")
 	o.addGoFlags(set)
@@ -75,7 +73,7 @@ func run(args []string) error {
 func isImage(arg string) bool {
 	info, err := os.Stat(arg)
 	if err != nil {
-		return strings.HasSuffix(arg, ".img")
+		return strings.HasSuffix(arg, ".img") || strings.HasSuffix(arg, ".raw")
 	}
 	return !info.IsDir() && !strings.HasSuffix(arg, ".go")
 }

@@ -8,10 +8,12 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/yolk-go/yolk/internal/wire"
 	"github.com/yolk-go/yolk/qemu"
 )
 
@@ -88,6 +90,19 @@ func parseDisk(s string) (qemu.Disk, error) {
 	}
 	file, err := filepath.Abs(match[1])
 	return qemu.Disk{File: file, Guest: match[2], ReadOnly: match[3] == "ro", Format: match[3] == "format"}, err
+}
+
+// builtInOptions are the boot options that an image can carry.
+var builtInOptions = []string{
+	wire.OptionName, wire.OptionDir, wire.OptionHostname, wire.OptionIP, wire.OptionDisk, wire.OptionVolume,
+	wire.OptionSlice, wire.OptionVerbose, wire.OptionStrace,
+}
+
+func parseOption(s string) (string, error) {
+	if name, _, hasValue := strings.Cut(s, "="); !hasValue || !slices.Contains(builtInOptions, name) {
+		return "", errors.New("use NAME=VALUE, with one of " + strings.Join(builtInOptions, ", "))
+	}
+	return s, nil
 }
 
 // chdir carries out go's -C flag, which applies to the flags after it too.

@@ -9,6 +9,7 @@ package imagefile
 import (
 	"bytes"
 	"debug/elf"
+	"debug/pe"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -25,11 +26,17 @@ type target struct {
 	linkFlags string
 	wrap      func(file []byte, parsed *elf.File, end uint64) ([]byte, error)
 	elfOffset int // where the ELF file starts in the image
+
+	uefiMachine uint16
+	uefiPath    string
+	uefiEntry   uint32 // the size of the entry's first instruction; UEFI starts at the second
 }
 
 var targets = map[string]target{
-	"amd64": {machine: elf.EM_X86_64, wrap: addPVHNote},
+	"amd64": {machine: elf.EM_X86_64, wrap: addPVHNote,
+		uefiMachine: pe.IMAGE_FILE_MACHINE_AMD64, uefiPath: "EFI/BOOT/BOOTX64.EFI", uefiEntry: 2},
 	"arm64": {machine: elf.EM_AARCH64, wrap: addLinuxHeader, elfOffset: pageSize,
+		uefiMachine: pe.IMAGE_FILE_MACHINE_ARM64, uefiPath: "EFI/BOOT/BOOTAA64.EFI", uefiEntry: 4,
 		linkFlags: fmt.Sprintf("-T=%#x", armLinkAddress+pageSize)}, // the text follows the ELF header
 }
 
@@ -71,7 +78,7 @@ func Convert(linked, output string) error {
 	if err != nil {
 		return fmt.Errorf("cannot make an image of the linked program: %w", err)
 	}
-	return writeAtomically(output, image)
+	return Write(output, image)
 }
 
 func convert(file []byte) ([]byte, error) {
@@ -186,8 +193,8 @@ func addLinuxHeader(file []byte, parsed *elf.File, end uint64) ([]byte, error) {
 	return append(page, file...), err
 }
 
-// writeAtomically leaves either the old file or all of the new one.
-func writeAtomically(path string, data []byte) error {
+// Write leaves either the old file or all of the new one.
+func Write(path string, data []byte) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return os.WriteFile(path, data, 0) // a rename would replace a device or pipe
 	}
@@ -206,7 +213,7 @@ func writeAtomically(path string, data []byte) error {
 	return os.Rename(temp.Name(), path)
 }
 
-// Arch returns the architecture of an image, once it has seen that the image is
+// Arch returns the architecture of an image, or of the one on a disk, once it has seen that the image is
 // whole and that this Yolk can talk to it.
 func Arch(path string) (string, error) {
 	arch, _, err := inspect(path)
@@ -220,6 +227,10 @@ func Version(path string) (int, error) {
 }
 
 func inspect(path string) (arch string, version int, err error) {
+	onDisk, err := FromDisk(path)
+	if err != nil {
+		return "", 0, err
+	}
 	f, err := os.Open(path)
 	if err != nil {
 		return "", 0, err
@@ -229,7 +240,11 @@ func inspect(path string) (arch string, version int, err error) {
 	if err != nil {
 		return "", 0, err
 	}
-	if arch, version, err = readTrailer(f, info.Size()); err != nil {
+	image, size := io.ReaderAt(f), info.Size()
+	if onDisk != nil {
+		image, size = bytes.NewReader(onDisk), int64(len(onDisk))
+	}
+	if arch, version, err = readTrailer(image, size); err != nil {
 		return "", 0, fmt.Errorf("%s %w: make it with yolk build", path, err)
 	}
 	return arch, version, nil
@@ -255,7 +270,10 @@ func ExtractELF(image, output string) error {
 	if err != nil {
 		return err
 	}
-	data, err := os.ReadFile(image)
+	data, err := FromDisk(image)
+	if data == nil && err == nil {
+		data, err = os.ReadFile(image)
+	}
 	if err != nil {
 		return err
 	}
