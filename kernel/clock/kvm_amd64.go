@@ -91,18 +91,19 @@ func Join() {
 	}
 }
 
-// kvmNow also reports whether the host promises the same time on all cores. While
-// it does, the first core's record serves them all.
+// kvmNow also reports whether the host promises the same time on all cores. Even then
+// each core reads its own record: after a pause, another's is stale until that core runs.
 //
 //go:nosplit
 func kvmNow() (now int64, agree bool) {
-	nanos, flags := kvmRecords[0].now()
-	agree = flags&kvmStable != 0
+	var nanos uint64
+	var flags uint8
 	// If the thread has moved, the record and the counter were of different cores.
-	for core := -1; !agree && core != coreID(); {
+	for core := -1; core != coreID(); {
 		core = coreID()
-		nanos, _ = kvmRecords[core].now()
+		nanos, flags = kvmRecords[core].now()
 	}
+	agree = flags&kvmStable != 0
 	return max(int64(nanos-kvmOrigin), 0) + 1, agree
 }
 

@@ -17,6 +17,7 @@ func findSource() (clock.Source, string) {
 	return func() (earliest, latest int64, ok bool) {
 		const second = 1e9
 		earliest = int64(cpu.Read32(counter)) * second
-		return earliest, earliest + second, true
+		// If a second ends while QEMU sets the chip up, it lags by another.
+		return earliest, earliest + 2*second, true
 	}, "pl031"
 }

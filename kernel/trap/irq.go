@@ -7,6 +7,8 @@ import (
 	"runtime/goos"
 	"sync"
 	"sync/atomic"
+
+	"github.com/yolk-go/yolk/kernel/clock"
 )
 
 // A binding ties a handler to the number by which the controller reports its
@@ -74,14 +76,21 @@ func runHandlers(source uint32) {
 //
 // A timer that is set too early is left alone. Programming one is a trap to the
 // hypervisor, and costs about as much as the needless interrupt it would save.
+//
+// Where that trap is slow, as under nested virtualisation, a near deadline would have
+// passed before the thread ran at all, again and again. So the timer is never set
+// for less than a few times what setting it takes.
 func SetTimer(deadline, now int64) bool {
 	if !started {
 		return false
 	}
-	if c := thisCore(); deadline < c.armed {
-		c.armed = deadline
+	if c := thisCore(); deadline < c.armed && now+4*c.timerCost < c.armed {
 		const longest = 60e9 // fits every counter
-		armTimer(min(max(deadline-now, 1), longest))
+		delay, before := max(deadline-now, 4*c.timerCost, 1), clock.Now()
+		c.armed = now + delay
+		armTimer(min(delay, longest))
+		// It rises slowly, so that a stall of the host does not count.
+		c.timerCost = min(clock.Now()-before, c.timerCost+c.timerCost/8+100)
 	}
 	return true
 }

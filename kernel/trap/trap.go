@@ -79,6 +79,8 @@ type core struct {
 	armed   int64 // when the timer fires
 	nextFit int64 // of the TLB
 
+	timerCost int64 // the nanoseconds that setting the timer takes, at best
+
 	// Compiled code finds its stack limit in g. This one's is 0, so the stack
 	// never grows, and an overflow meets the guard page.
 	g [128]uintptr

@@ -26,15 +26,23 @@ var (
 		"amd64": {{Machine: "microvm"}, {Machine: "q35"}},
 		"arm64": {{Machine: "virt"}, {Machine: "virt", PCI: true}},
 	}
-	// oldCPU has no random numbers, and the least that Go runs on.
-	oldCPU = map[string]string{"amd64": "qemu64", "arm64": "cortex-a53"}
 )
+
+// oldCPU has no random numbers, and the least that Go runs on.
+func oldCPU(arch string) string {
+	if arch == "amd64" {
+		return "qemu64"
+	} else if !harness.Emulated() {
+		return "host" // Arm's KVM cannot stand in for another
+	}
+	return "cortex-a53"
+}
 
 // TestMachines is a part of TestSoakMachines that has each of its values once.
 func TestMachines(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		mmio, pci := buses[arch][0], buses[arch][1]
-		mmio.CPUModel, mmio.CPUs = oldCPU[arch], 8
+		mmio.CPUModel, mmio.CPUs = oldCPU(arch), 8
 		pci.CPUs, pci.Memory = 3, 6<<30 // the rings are at the top of RAM
 		checkMachine(t, arch, mmio, 1)
 		checkMachine(t, arch, pci, 1)
@@ -60,7 +68,7 @@ func TestLegacyDevices(t *testing.T) {
 func TestBridgesAndStrangers(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		c := buses[arch][1]
-		c.Image, c.Args, c.Net, c.CPUModel = harness.Image(t, arch, guestDir), []string{"serve"}, "none", oldCPU[arch]
+		c.Image, c.Args, c.Net, c.CPUModel = harness.Image(t, arch, guestDir), []string{"serve"}, "none", oldCPU(arch)
 		c.ExtraArgs = strings.Fields(`
 			-device virtio-balloon-pci -device pci-testdev -device virtio-keyboard-pci
 			-device pcie-root-port,id=empty,chassis=1,addr=10.0,multifunction=on

@@ -13,7 +13,7 @@ import (
 func TestSoakMachines(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		for _, c := range buses[arch] {
-			for _, c.CPUModel = range []string{oldCPU[arch], ""} {
+			for _, c.CPUModel = range []string{oldCPU(arch), ""} {
 				for _, c.CPUs = range []int{1, 3, 8} {
 					checkMachine(t, arch, c, 1)
 				}

@@ -45,7 +45,7 @@ var suites = []suite{
 	{"tests/devices", "KVM|Monitors|Machines|LegacyDevices|Bridges|Serial|Snapshot|Migration|DateAfter", "KVM"},
 	{"tests", "LoopsArePreempted|CoresAndThreads|Deaths|MemoryIsReused|Clock", ""},
 	{"tests/disks", "Firecracker", ""},
-	{"tests/scheduling", "RegistersSurvive", ""},
+	{"tests/scheduling", "CollectorGivesWay", ""},
 }
 
 // guests are the programs that they boot, each with its flags for yolk build.

@@ -62,7 +62,7 @@ func debianSystem(ctx context.Context, arch string) (*system, error) {
 	if err := debian.Unpack(ctx, kernel, filepath.Join(whole, "kernel")); err != nil {
 		return nil, err
 	}
-	packages, err := archive.Packages(ctx, emulators[arch].debianPackage, "busybox-static", "iproute2")
+	packages, err := archive.Packages(ctx, emulators[arch].debianPackage, "busybox-static", "iproute2", "dash", "coreutils")
 	if err != nil {
 		return nil, err
 	}
