@@ -57,6 +57,9 @@ func remap(dir string) {
 		equal([]byte{again[0], again[page]}, []byte{[]byte{1, 1, 0}[i], 0})
 		defer unix.Munmap(again)
 	}
+	// The second result is the register of an argument, which Linux leaves as it was.
+	_, second, _ := unix.Syscall6(unix.SYS_MREMAP, uintptr(unsafe.Pointer(&obstacle[0])), page-1, page, 0, 0, 0)
+	equal(second, map[string]uintptr{"amd64": page, "arm64": page - 1}[runtime.GOARCH])
 	ok(unix.Munmap(obstacle))
 
 	heap := make([]byte, 1<<20)

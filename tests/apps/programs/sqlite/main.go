@@ -38,6 +38,10 @@ func main() {
 }
 
 func asJournal(db *sql.DB) journal.Store {
+	// By default SQLite does not sync the removal of its journal, and on any system a power
+	// cut can then undo the last commit.
+	db.SetMaxOpenConns(1)
+	must.Get(db.Exec("pragma synchronous = extra"))
 	must.Get(db.Exec("create table if not exists journal (n integer primary key, value)"))
 	return journal.Store{
 		Get: func(n int) (value []byte) {
