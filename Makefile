@@ -10,7 +10,7 @@ VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev
 # With this flag, tests on the host get the netstack that images have.
 PATCHED = -modfile="$$(go run ./internal/goroot/modfile)"
 
-.PHONY: help qemu test releases lint soak machines kvm apps conformance installs fuzz bench dist clean bin/yolk need-qemu
+.PHONY: help qemu test releases lint deploy soak machines kvm apps conformance installs fuzz bench dist clean bin/yolk need-qemu
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z\/]+:.*## / { printf "  make %-12s %s\n", $$1, $$2 }' Makefile
@@ -28,6 +28,10 @@ test: need-qemu ## run the unit tests, and boot the integration tests on both ar
 
 releases: need-qemu ## run the core and scheduling tests with each other supported release of Go
 	go test -count=1 -timeout 1h -v -tags releases -run '^TestReleases' ./tests
+
+deploy: need-qemu ## test disks, settings and manifests against firmware, libvirt and a registry
+	@.ci/need ip curl e2fsprogs ovmf aavmf libvirtd libvirt-qemu virsh docker-registry skopeo cloud-localds xorrisofs mtools fsck.fat sgdisk
+	PATH=$$PATH:/usr/sbin go test -count=1 -timeout 1h -tags deploy ./tests/deploy ./internal/fat ./internal/iso9660
 
 lint: ## run gofmt, go vet and staticcheck, for the host and for both kinds of image
 	.ci/lint

@@ -210,8 +210,8 @@ func TestOpenRefuses(t *testing.T) {
 			t.Errorf("error %v and status %#x, want %q and FAILED", err, m.regs[0x070], want)
 		}
 	}
-	if transport, err := NewMMIO(newModel(5, 0), Host{}); transport != nil || err != nil {
-		t.Errorf("a balloon was not ignored: %v", err)
+	if transport, err := NewMMIO(newModel(16, 0), Host{}); transport != nil || err != nil {
+		t.Errorf("a graphics card was not ignored: %v", err)
 	}
 }
 

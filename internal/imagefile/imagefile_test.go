@@ -78,7 +78,7 @@ func TestOutputThatIsAPipeIsNotReplaced(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer reader.Close()
-	if err := writeAtomically(pipe, []byte("image")); err != nil {
+	if err := Write(pipe, []byte("image")); err != nil {
 		t.Fatal(err)
 	}
 	if info, _ := os.Stat(pipe); info.Mode().IsRegular() {

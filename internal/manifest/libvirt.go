@@ -27,13 +27,14 @@ func (e *element) add(name string, attributes ...any) *element {
 	return child
 }
 
-// isText reports whether XML can hold all that e does. The encoder would replace the rest.
+// isText reports whether all that e holds would arrive. The encoder replaces most control
+// characters, and libvirt loses a carriage return.
 func (e *element) isText() bool {
 	all := e.Text
 	for _, a := range e.Attrs {
 		all += a.Value
 	}
-	ok := !strings.ContainsFunc(all, func(r rune) bool { return r < ' ' && !strings.ContainsRune("\t\n\r", r) || r == 0xfffe || r == 0xffff })
+	ok := !strings.ContainsFunc(all, func(r rune) bool { return r < ' ' && !strings.ContainsRune("\t\n", r) || r == 0xfffe || r == 0xffff })
 	for _, child := range e.Children {
 		ok = ok && child.isText()
 	}
@@ -80,7 +81,7 @@ func Libvirt(s Spec) ([]byte, error) {
 		}
 	}
 	if !domain.isText() {
-		return nil, errors.New("an argument, variable or path has a control character, which XML cannot hold")
+		return nil, errors.New("an argument, variable or path has a control character, which libvirt cannot pass on: build it in, or use a NoCloud disk")
 	}
 	document, err := xml.MarshalIndent(domain, "", "  ")
 	return append(bytes.TrimSpace(document), '\n'), err

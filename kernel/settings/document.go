@@ -5,6 +5,7 @@ package settings
 import (
 	"errors"
 	"fmt"
+	"io"
 	"iter"
 	"slices"
 	"sort"
@@ -39,12 +40,18 @@ func (d *document) parseYAML(source string) *yaml.Node {
 }
 
 func parseLines(lines []string) (top *yaml.Node, problem string) {
-	var whole yaml.Node
-	err := yaml.Unmarshal([]byte(strings.Join(lines, "")), &whole)
+	var whole, second yaml.Node
+	decoder := yaml.NewDecoder(strings.NewReader(strings.Join(lines, "")))
+	err := decoder.Decode(&whole)
+	if err == nil {
+		err = decoder.Decode(&second)
+	}
 	switch {
-	case err != nil && strings.Contains(err.Error(), "anchor '"):
+	case err == nil:
+		return nil, "a second document begins"
+	case err != io.EOF && strings.Contains(err.Error(), "anchor '"):
 		return nil, "a value begins with * or &, and needs quotes"
-	case err != nil:
+	case err != io.EOF:
 		parts := strings.SplitN(err.Error(), ": ", 3)
 		return nil, parts[len(parts)-1]
 	case len(whole.Content) == 0:

@@ -77,6 +77,9 @@ func (n *network) read(top *yaml.Node) {
 	for key, value := range n.pairs(top, "the file") {
 		switch key {
 		case "network":
+			if value.Kind == yaml.AliasNode { // it could be its own
+				n.fail(value, "network cannot be an alias")
+			}
 			n.read(value)
 		case "version":
 			if version := n.text(value, key); version != "1" && version != "2" {

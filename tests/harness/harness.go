@@ -92,7 +92,8 @@ func Yolk(t testing.TB, args ...string) *exec.Cmd {
 }
 
 // Image returns the image of the main package in dir, which is relative to the
-// checkout and may be a module of its own. The flags are for yolk build.
+// checkout and may be a module of its own. The flags are for yolk build, and
+// may end in arguments to build in.
 func Image(t testing.TB, arch, dir string, flags ...string) string {
 	t.Helper()
 	image, err := BuildImage(arch, dir, flags...)

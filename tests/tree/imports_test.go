@@ -1,9 +1,13 @@
 package tree
 
 import (
+	"os/exec"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/yolk-go/yolk/tests/harness"
 )
 
 // layers lists the packages of an image from the top down. A package may import only
@@ -49,5 +53,15 @@ func TestImportsPointDown(t *testing.T) {
 				t.Errorf("%s is not part of the kernel, and imports %s", dir, imported)
 			}
 		}
+	}
+}
+
+// A module that imports the public packages is not to compile the command's libraries.
+func TestPublicPackagesStayLight(t *testing.T) {
+	list := exec.Command("go", "list", "-deps", "./sched", "./chans", "./qemu")
+	list.Dir = harness.Root()
+	out, err := list.Output()
+	if heavy := regexp.MustCompile(`.*(containerregistry|docker|yaml|gvisor).*`).Find(out); err != nil || heavy != nil {
+		t.Errorf("%v %s", err, heavy)
 	}
 }
