@@ -25,12 +25,13 @@ func completeUEFI() {
 	}
 }
 
-func readTables() error {
+func readTables() (err error) {
 	if hasTree() {
-		return readTree()
+		err = readTree()
+	} else {
+		err = readACPI(mm.MapFirmware(Loader.RSDP, rsdpSize))
+		Arm = handoff.ArmFromACPI(ACPI)
 	}
-	err := readACPI(mm.MapFirmware(Loader.RSDP, rsdpSize))
-	Arm = handoff.ArmFromACPI(ACPI)
 
 	// Each of Arm's own devices has its number in one place (Arm DDI 0224, 3.3.9).
 	const partNumber, pl031 = 0xfe0, 0x31

@@ -57,7 +57,7 @@ var forms = [...]struct {
 	{wire.OptionVerbose, "0 or 1", isSwitch},
 	{wire.OptionStrace, "0 or 1", isSwitch},
 	{wire.OptionEnv, "KEY=VALUE", func(v string) bool { return strings.Index(v, "=") > 0 }},
-	{wire.OptionHostname, "a name of 1 to 64 characters, without spaces", isHostname},
+	{wire.OptionHostname, "a name of 1 to 64 ASCII characters, without spaces", isHostname},
 	{wire.OptionVolume, "TAG:ro|rw:/DIR", func(v string) bool { return strings.Contains(v, ":ro:/") || strings.Contains(v, ":rw:/") }},
 	{wire.OptionDisk, "label=LABEL, uuid=UUID or serial=SERIAL, then :ro, :rw or :format, then :/DIR", func(v string) bool {
 		return disk.CheckOption(v) == nil

@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"strings"
+	"testing"
 
 	"github.com/yolk-go/yolk/tests/harness"
 )
@@ -66,4 +67,20 @@ func quic(r *run) {
 	})
 	r.note(output(r, exec.CommandContext(r.ctx, hostBinary(r, "./quic"), r.addr(4433))))
 	r.stop()
+}
+
+// TestAppsFsnotify runs the library's own tests, which compare the events of many scripts.
+func TestAppsFsnotify(t *testing.T) {
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		cmd := harness.Yolk(t, "test", "-arch", arch, "-cpus", "2", "-v", "-vet=off",
+			"-skip", "TestAdd/permission_denied", // it fails for root on Linux too
+			"github.com/fsnotify/fsnotify")
+		cmd.Dir = programsDir
+		out, err := cmd.CombinedOutput()
+		if passed := strings.Count(string(out), "--- PASS"); err != nil || passed < 50 {
+			t.Errorf("%v, after %d passes:\n%s", err, passed, out)
+		} else {
+			t.Logf("%d passed and %d skipped", passed, strings.Count(string(out), "--- SKIP"))
+		}
+	})
 }

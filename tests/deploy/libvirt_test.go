@@ -82,7 +82,7 @@ func checkDomain(t *testing.T, top, built, address string, network ...string) {
 	serves := func() {
 		boots++
 		eventually(t, "the guest to listen", func() bool {
-			if state := run(t, "virsh", "domstate", name); strings.Contains(state, "shut off") {
+			if state := run(t, "virsh", "domstate", "--reason", name); strings.Contains(state, "(shutdown)") {
 				t.Fatal(state, readLog())
 			}
 			return strings.Count(readLog(), "listening\n") == boots

@@ -26,7 +26,7 @@ type Info struct {
 	PSCI         Conduit
 
 	// FirmwareDevice is a page of registers that UEFI keeps for its own services.
-	// On Arm that is the only sign of a clock chip, which ACPI leaves out.
+	// On Arm that is the only sign of a clock chip, which the tables then leave out.
 	FirmwareDevice uintptr
 }
 
