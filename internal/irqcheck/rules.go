@@ -51,7 +51,7 @@ var indirectCalls = []call{
 	{whole(`drivers/virtio\.\(\*requests\)\.spin`), whole(`drivers/virtio\.\(\*(mmio|pciTransport|legacyPCI)\)\.status`)},
 	{whole(`kernel/(fs/cache|syscalls)\..*`), whole(`kernel/.*\.Poll(Read|Write)`)},
 	{whole(`kernel/fs/volume\.\(\*poller\)\.exchange`), whole(`drivers/virtio\.\(\*NineP\)\.Poll`)},
-	{whole(`internal/ext4\.\(\*Mapping\)\..*`), whole(`kernel/fs/disk\.\(\*partition\)\.Poll(Read|Write)`)},
+	{whole(`internal/ext4\.\(\*Mapping\)\..*|kernel/fs/iso\..*\.PollRead`), whole(`kernel/fs/disk\.\(\*partition\)\.Poll(Read|Write)`)},
 	{whole(`kernel/fs/disk\.\(\*partition\)\.Poll(Read|Write)`), whole(`drivers/virtio\.\(\*Block\)\.Poll(Read|Write)`)},
 	// The other final tasks may store pointers, and so are not checked.
 	{whole(`kernel/atexit\.(RunFinal|runRest)`), whole(`kernel/fs/cache\.writeAllBack`)},
