@@ -108,7 +108,7 @@ func testCrowd(t *testing.T, image string, memory int64, scale int) {
 	await(t, "the backlog to fill", func() bool { return good.held(t) > int(memory/8) })
 	serves("and a backlog with data")
 
-	stop := flood(w)
+	stop := flood(t, w)
 	await(t, "SYN cookies", func() bool { return good.number(t, "/file/proc/net/netstat", "TcpExt: ") > 1000*scale })
 	serves("and floods")
 	t.Logf("the floods had %d frames", stop())
@@ -128,12 +128,24 @@ func testCrowd(t *testing.T, image string, memory int64, scale int) {
 }
 
 // flood gives the guest SYNs, first fragments and empty datagrams from addresses
-// that nothing has, both on its link and behind its router.
-func flood(w *faulty.Wire) (stop func() (frames int)) {
-	const burst, most = 20, 1 << 20
+// that nothing has, both on its link and behind its router. Each burst waits until
+// the guest has taken the last one from its card. At a fixed rate a slow host's tap
+// would overflow, and drop the good client's frames before the guest saw them.
+func flood(t *testing.T, w *faulty.Wire) (stop func() (frames int)) {
+	const burst, most = 10, 1 << 20
+	echo, err := net.Dial("udp", guestIP+":7")
+	check(t, err)
+	catchUp := func(mark byte) {
+		echo.SetDeadline(time.Now().Add(time.Second / 4)) // the wire may lose it
+		reply := []byte{^mark}
+		for _, err := echo.Write([]byte{mark}); err == nil && reply[0] != mark; {
+			_, err = echo.Read(reply)
+		}
+	}
 	var stopped atomic.Bool
 	count := make(chan int)
 	go func() {
+		defer echo.Close()
 		random, sent := rand.New(rand.NewPCG(5, 6)), 0
 		for ; !stopped.Load() && sent < most; sent++ {
 			from := [4]byte{198, 51, 100, byte(random.Uint32())}
@@ -142,7 +154,9 @@ func flood(w *faulty.Wire) (stop func() (frames int)) {
 			}
 			w.Inject(floodFrame(sent%5, tcpip.AddrFrom4(from), uint16(1+random.IntN(65535))))
 			if sent%burst == 0 {
-				time.Sleep(10 * time.Millisecond)
+				pause := time.After(10 * time.Millisecond)
+				catchUp(byte(sent / burst))
+				<-pause
 			}
 		}
 		count <- sent

@@ -51,7 +51,7 @@ func TestSoakFaultyWire(t *testing.T) {
 			faults.Loss, faults.OutageAfter = max(faults.Loss, 0.001), 1<<20
 			w.Set(faults)
 			if i%3 == 0 {
-				stop := flood(w)
+				stop := flood(t, w)
 				time.AfterFunc(round/3, func() { stop() })
 			}
 			done := mixTraffic(t, c, uint64(i), time.Now().Add(round))
