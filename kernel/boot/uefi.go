@@ -12,9 +12,9 @@ import "github.com/yolk-go/yolk/kernel/platform/handoff"
 // That code is reached through the entry's second instruction, which the builder can
 // find in a binary that has no symbols.
 
+//lint:file-ignore U1000 assembly uses these
+
 // UEFI 2.10, 4.3, 4.4 and 7.2.1.
-//
-//lint:ignore U1000 assembly uses them
 const (
 	efiBootServices = 96 // in the system table
 
@@ -28,8 +28,6 @@ const (
 )
 
 // The block for package handoff, which follows the copy.
-//
-//lint:ignore U1000 assembly uses them
 const (
 	blockMagic        = handoff.UEFIMagic
 	blockSize         = handoff.UEFIBlockSize

@@ -59,7 +59,7 @@ func TestClonesDiffer(t *testing.T) {
 			return [16]byte{id}
 		}
 	}
-	if first(&generator{generation: none}) != first(&generator{generation: none}) {
+	if a, b := first(&generator{generation: none}), first(&generator{generation: none}); a != b {
 		t.Fatal("clones differ with nothing to tell them apart")
 	}
 	for name, clone := range map[string]func(id byte) *generator{

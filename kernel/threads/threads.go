@@ -49,7 +49,6 @@ const quantum = 1_000_000
 
 // A Thread is the context of one M.
 type Thread struct {
-	//lint:ignore U1000 it is empty on the host
 	hardwareThread
 
 	// When the runtime next wants to look at the thread. Any core may lower it.

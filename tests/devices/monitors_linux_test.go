@@ -120,7 +120,7 @@ func (p *monitorProcess) api(method, path, body string) {
 	p.t.Helper()
 	client := http.Client{Timeout: harness.Timeout, Transport: &http.Transport{
 		DisableKeepAlives: true,
-		Dial:              func(string, string) (net.Conn, error) { return net.Dial("unix", p.socket) },
+		DialContext:       func(context.Context, string, string) (net.Conn, error) { return net.Dial("unix", p.socket) },
 	}}
 	request, _ := http.NewRequest(method, "http://localhost"+path, strings.NewReader(body))
 	response, err := client.Do(request)

@@ -36,7 +36,7 @@ var slots []struct {
 }
 
 type line struct {
-	irq  int
+	_    int // the interrupt's number
 	edge bool
 }
 

@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-var shared int
+var shared int //lint:ignore U1000 only the race detector reads it
 
 // unrelatedCalls leaves out read and write, which order goroutines on Linux too.
 func unrelatedCalls(name string) {
