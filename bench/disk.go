@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
@@ -20,9 +21,16 @@ func init() {
 			{"DiskSync", "Appending 4 KiB, with `fsync`", "µs", gain(1.5)},
 			{"DiskCreate", "Creating a 1 KiB file on a disk", "µs", gain(1.5)},
 		}},
-		measure{name: "disk-names", take: onDisk("disk-names"), once: true, figures: []figure{
+		measure{name: "disk-names", take: lookupCost, once: true, figures: []figure{
 			{"DiskNames", "Cost of a lookup on a disk, among 100,000 files over among 10,000", "times", atMost(1.5)},
 		}})
+}
+
+func lookupCost(ctx context.Context, s system) (values, error) {
+	if s.name() != "yolk" {
+		return nil, fmt.Errorf("%w: an emulated Linux takes minutes to make the files", errSkipped)
+	}
+	return onDisk("disk-names")(ctx, s)
 }
 
 // onDisk returns a measure that boots once for each of the work program's names,
