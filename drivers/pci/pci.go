@@ -93,6 +93,10 @@ type Root struct {
 	Window Range
 	// PortWindow is the same for I/O ports.
 	PortWindow Range
+	// Spare is the window from whose bottom firmware assigned addresses. What it passed
+	// over on the root bus is placed at the top. EDK II passes over QEMU's pvpanic,
+	// whose BAR is smaller than the specification allows.
+	Spare Range
 }
 
 // Scan returns the functions for which want is true, with memory access and
@@ -221,6 +225,9 @@ func (s *scan) placeBAR(f *Function, i int) (words int) {
 			break
 		}
 		s.next = addr + size
+	case addr == 0 && size <= pageSize && s.Spare.Size >= pageSize:
+		s.Spare.Size -= pageSize
+		addr = s.Spare.Addr + s.Spare.Size
 	case addr == 0:
 		f.Err = errors.New("firmware gave the PCI device no address")
 	}
@@ -246,8 +253,10 @@ func (s *scan) bridge(c Config, bus, slot uint8) {
 		s.highest, s.next, s.nextPort = secondary, base, basePort
 		setBuses(s.LastBus)
 	}
-	first := len(s.found)
+	first, spare := len(s.found), s.Spare
+	s.Spare = Range{} // the bridge does not forward it
 	s.bus(secondary)
+	s.Spare = spare
 	behind := s.found[first:]
 	var command uint32
 	for _, f := range behind {

@@ -109,6 +109,19 @@ func TestScanWithoutAddresses(t *testing.T) {
 	}
 }
 
+func TestScanPlacesWhatFirmwarePassedOver(t *testing.T) {
+	inner := bridge(map[[2]uint8]*node{{0, 0}: endpoint(1, 16)})
+	inner.regs[6] = 0x01_01_00
+	top := bridge(map[[2]uint8]*node{{1, 0}: inner, {2, 0}: endpoint(2, 16)})
+	found := Root{Open: top.open, LastBus: 255, Spare: Range{0x1000_0000, 1 << 20}}.Scan(func(*Function) bool { return true })
+	if found[0].Err == nil {
+		t.Errorf("behind a bridge: BARs %#x", found[0].BARs)
+	}
+	if f := found[1]; f.Err != nil || f.BARs[0].Addr != 0x100f_f000 || f.BARs[4].Addr != 0x100f_e000 || f.Read(regCommand) != 6 {
+		t.Errorf("on the root bus: BARs %#x, %v", f.BARs, f.Err)
+	}
+}
+
 func TestScanPlacesPorts(t *testing.T) {
 	withPorts := func(device uint16) *node {
 		n := endpoint(device, 4096)

@@ -29,9 +29,13 @@ func scan() {
 	if !ok {
 		return
 	}
+	spare := handoff.FindPCIWindow(platform.ACPI("DSDT"))
+	root.Spare = pci.Range{Addr: uint64(spare.Start), Size: uint64(spare.End - spare.Start)}
 	for _, f := range root.Scan(func(f *pci.Function) bool { return virtio.PCIKind(f).Driven() || isPanic(f) }) {
 		if isPanic(f) {
-			if addr, err := f.BARAddress(0, 0, 1); err == nil {
+			if addr, err := f.BARAddress(0, 0, 1); err != nil || f.Err != nil {
+				println("yolk: ignoring a pvpanic device that has no address")
+			} else {
 				panicRegister = mm.MapDevice(uintptr(addr), 1)
 			}
 			continue

@@ -24,8 +24,13 @@ func TestFailureIsACrash(t *testing.T) {
 				}
 			}
 		}
+		// UEFI gives this device no address.
+		m := boot(t, arch, firmware(arch), attach("boot", disk(t, arch)), []string{"-device", "pvpanic-pci", "-smbios", "type=11,value=yolk.env=EXIT=3"})
+		if m.await(""); !strings.HasSuffix(m.log, "yolk: exit status 3\n") || !strings.Contains(m.events, "GUEST_PANICKED") {
+			t.Errorf("from UEFI: events%s after:\n%s", m.events, m.log)
+		}
 		// This program does not handle SIGTERM, and dying of it is no failure.
-		m := boot(t, arch, []string{"-kernel", harness.Image(t, arch, "examples/http"), "-device", "pvpanic-pci"})
+		m = boot(t, arch, []string{"-kernel", harness.Image(t, arch, "examples/http"), "-device", "pvpanic-pci"})
 		m.await("listening")
 		m.call(`"system_powerdown"`)
 		if m.await(""); !strings.HasSuffix(m.log, "yolk: exit status 143\n") || strings.Contains(m.events, "GUEST_PANICKED") {

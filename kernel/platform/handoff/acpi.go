@@ -83,6 +83,18 @@ func HasPCI(dsdt []byte) bool {
 		bytes.Contains(dsdt, []byte("PNP0A03")) || bytes.Contains(dsdt, []byte("PNP0A08"))
 }
 
+// FindPCIWindow returns the last 32-bit memory window that the DSDT declares (6.4.3.5.2),
+// if it is of whole pages, and has the same address on the bus as for the CPU.
+func FindPCIWindow(dsdt []byte) Range {
+	const doubleWordMemory, least, translation, length, page = "\x87\x17\x00\x00", 10, 18, 22, 4096
+	i := bytes.LastIndex(dsdt, []byte(doubleWordMemory))
+	start, size := Field(dsdt, i+least, 4), Field(dsdt, i+length, 4)
+	if i < 0 || Field(dsdt, i+translation, 4) != 0 || (start|size)%page != 0 || start+size > 1<<32 {
+		return Range{}
+	}
+	return Range{uintptr(start), uintptr(start + size)}
+}
+
 // FindPort returns the first I/O port of the device with a hardware id, or 0 (6.4.2.5).
 func FindPort(dsdt []byte, id string) uint16 {
 	const ports, within = "\x47\x01", 8 // the buffer's header comes between
