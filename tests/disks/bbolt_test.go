@@ -42,7 +42,8 @@ func killBbolt(t *testing.T, kills int, machine func() *exec.Cmd) {
 	t.Log(acknowledged, "commits")
 }
 
-func TestBboltSurvivesKills(t *testing.T) {
+// The name puts this test in make apps too, beside the other databases.
+func TestAppsBboltOnADisk(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		file, image := newDisk(t, 64<<20, "data"), harness.Image(t, arch, "tests/guest/bbolt")
 		killBbolt(t, 3, func() *exec.Cmd {
