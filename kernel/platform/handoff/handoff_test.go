@@ -220,8 +220,35 @@ func TestFindGenerationID(t *testing.T) {
 	}
 }
 
+// memoryWindow is a DSDT's descriptor of 32-bit memory.
+func memoryWindow(start, size, translation uint32) []byte {
+	descriptor := []byte("\x87\x17\x00\x00\x0c\x01")
+	for _, field := range []uint32{0, start, start + size - 1, translation, size} {
+		descriptor = binary.LittleEndian.AppendUint32(descriptor, field)
+	}
+	return descriptor
+}
+
+func TestFindPCIWindow(t *testing.T) {
+	virt := memoryWindow(0x1000_0000, 0x2eff_0000, 0)
+	if got := FindPCIWindow(append(memoryWindow(0xa_0000, 0x2_0000, 0), virt...)); got != (Range{0x1000_0000, 0x3eff_0000}) {
+		t.Errorf("the last of two: %#x", got)
+	}
+	for name, dsdt := range map[string][]byte{
+		"no window":      []byte(sampleDSDT),
+		"translated":     memoryWindow(0x1000_0000, 1<<20, 1<<30),
+		"part of a page": memoryWindow(0x1000_0000, 6000, 0),
+		"past 4 GiB":     memoryWindow(0xffff_0000, 1<<20, 0),
+	} {
+		if got := FindPCIWindow(dsdt); got != (Range{}) {
+			t.Errorf("%s: %#x", name, got)
+		}
+	}
+}
+
 func FuzzACPI(f *testing.F) {
 	f.Add(append(make([]byte, 44), sampleEntries...), []byte(sampleDSDT))
+	f.Add([]byte{}, memoryWindow(0x1000_0000, 1<<20, 0))
 	f.Fuzz(func(t *testing.T, table, dsdt []byte) {
 		if madt, ok := ParseMADT(table); ok != (len(madt.IOAPICs) > 0) || 2*len(madt.Cores) > len(table) {
 			t.Errorf("%d bytes read as %+v, %v", len(table), madt, ok)
@@ -230,6 +257,9 @@ func FuzzACPI(f *testing.F) {
 			t.Errorf("found %d devices", len(devices))
 		}
 		FindGenerationID(dsdt)
+		if w := FindPCIWindow(dsdt); w.Start > w.End || w.End > 1<<32 || (w.Start|w.End)%4096 != 0 {
+			t.Errorf("the PCI window is %#x", w)
+		}
 		if off := FindSoftOff(table, dsdt); off.Addr != 0 && off.Port != 0 {
 			t.Errorf("soft off is both memory and a port: %+v", off)
 		}
