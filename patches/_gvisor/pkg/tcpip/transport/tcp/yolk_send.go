@@ -247,6 +247,11 @@ func (s *sender) retransmitTimerExpired() tcpip.Error {
 	if s.resendTimer.isUninitialized() || !s.resendTimer.checkExpiration() {
 		return nil
 	}
+	// A timer that is set again while its call waits for the lock calls twice, and
+	// netstack takes the second call for an expiry even after disable.
+	if s.SndUna == s.SndNxt && !s.zeroWindowProbing {
+		return nil
+	}
 	now := s.now()
 	probeAt, mayProbe := s.probeAt()
 	switch limit := s.ep.userTimeout; {
