@@ -37,7 +37,7 @@ lint: ## run gofmt, go vet and staticcheck, for the host and for both kinds of i
 	.ci/lint
 
 soak: need-qemu ## boot and load guests for about an hour
-	go test -count=1 -timeout 6h -p 1 -v -tags soak -run '^TestSoak' ./...
+	go test -count=1 -timeout 6h -p 1 -v $(PATCHED) -tags soak -run '^TestSoak' ./...
 
 machines: need-qemu ## boot every machine type, CPU model and core count (a part of soak)
 	go test -count=1 -timeout 1h -v -tags soak -run '^TestSoakMachines' ./tests/devices

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 )
 
@@ -54,8 +55,10 @@ func send(c conn, data []byte, random *rand.Rand) {
 
 // Both sides send at once over a wire that loses, repeats and reorders frames. All
 // must arrive, and the budget must get back all that was taken from it.
-func TestAnyFaults(t *testing.T) {
-	for seed := range uint64(24) {
+func TestAnyFaults(t *testing.T) { anyFaults(t, 24) }
+
+func anyFaults(t *testing.T, seeds uint64) {
+	for seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			cardA, cardB := newWire(1 << 14)
@@ -99,6 +102,52 @@ func TestAnyFaults(t *testing.T) {
 			wg.Wait()
 			await(t, "the budget to be whole", func() bool { return a.patched().Budget().Used()+b.patched().Budget().Used() == 0 })
 		})
+	}
+}
+
+// Two segments cross, and each takes back the window that the other was sent in. From
+// then on, all that either side sends begins before what its peer awaits.
+func TestBothWindowsTakenBack(t *testing.T) {
+	cardA, cardB := newWire(1 << 12)
+	a, b := start(t, cardA, "192.0.2.1/24"), start(t, cardB, "192.0.2.2/24")
+	quicken(a, true)
+	quicken(b, true)
+	client, server := connect(t, a, "192.0.2.2:80", listen(t, b, "0.0.0.0:80"))
+	cards, ends := []*fakeCard{cardA, cardB}, []conn{client, server}
+	want := noise(2000)
+	var crossing [2][]byte
+	for i, card := range cards {
+		sent := make(chan []byte, 1)
+		hold := func(frame []byte) {
+			if segment := tcpOf(frame); segment != nil && len(segment.Payload()) > 0 && len(sent) == 0 {
+				sent <- frame
+			}
+		}
+		card.carry.Store(&hold)
+		_, err := ends[i].h.Write(want[:1000])
+		check(t, err)
+		crossing[i] = <-sent
+	}
+	for i, card := range cards {
+		segment := tcpOf(crossing[i])
+		segment.SetChecksum(^checksum.Combine(^segment.Checksum(), ^segment.WindowSize()))
+		segment.SetWindowSize(0)
+		card.out <- crossing[i]
+	}
+	for _, c := range ends {
+		_, err := c.h.Read(make([]byte, 1000))
+		check(t, err)
+	}
+	for i, card := range cards {
+		card.carry.Store(nil)
+		_, err := ends[i].h.Write(want[1000:])
+		check(t, err)
+		check(t, ends[i].Shutdown(false, true))
+	}
+	for _, c := range ends {
+		if got := c.readAll(t); !bytes.Equal(got, want[1000:]) {
+			t.Errorf("got %d bytes that differ from the 1000 sent", len(got))
+		}
 	}
 }
 

@@ -1,7 +1,7 @@
 package tcp
 
 //yolk:extends receiver duplicateReport: Holds the block that the next ACK reports as received twice.
-//yolk:replaces receiver.handleRcvdSegment: Refuses data that the budget has no room for, and notes data that came twice.
+//yolk:replaces receiver.handleRcvdSegment: Refuses data that the budget has no room for, notes data that came twice, and takes a new ACK from an old segment.
 //yolk:replaces Endpoint.makeOptions: Netstack reports no duplicates, and no gaps at all once either side has shut down.
 //yolk:replaces receiver.updateRTT: Netstack takes the time to fill a window for a round trip, so the window grows late on a long path.
 
@@ -26,6 +26,9 @@ func (r *receiver) handleRcvdSegment(s *segment) (drop bool, err tcpip.Error) {
 	switch {
 	case s.logicalLen() == 0 && data.Start.InWindow(r.RcvNxt+1, seqnum.Size(e.ops.GetReceiveBufferSize())):
 		return false, nil // the ACK counts, though the window that it followed may be gone
+	case s.payloadSize() == 0 && data.Start.LessThan(r.RcvNxt) && r.bringsNewAck(s):
+		e.snd.maybeSendOutOfWindowAck(s)
+		return false, nil
 	case s.payloadSize() == 0:
 	case data.End.LessThanEq(r.RcvNxt), len(r.pendingRcvdSegments) > 0 && slices.ContainsFunc(e.sack.Blocks[:e.sack.NumBlocks], holds):
 		// This lets the peer undo what it took for a loss (RFC 2883).
@@ -35,7 +38,7 @@ func (r *receiver) handleRcvdSegment(s *segment) (drop bool, err tcpip.Error) {
 		r.duplicate = data
 		e.snd.stockSendAck()
 		r.duplicate = header.SACKBlock{}
-		return true, nil
+		return !r.bringsNewAck(s), nil
 	case !e.RcvClosed && !r.hasRoomFor(s) && r.acceptable(data.Start, data.Start.Size(data.End)):
 		// This takes back what was offered when there was more room. What lies past
 		// a gap goes too, or it would keep the window closed to what fills the gap.
@@ -45,6 +48,13 @@ func (r *receiver) handleRcvdSegment(s *segment) (drop bool, err tcpip.Error) {
 		return false, nil
 	}
 	return r.stockHandleRcvdSegment(s)
+}
+
+// bringsNewAck reports whether a segment's ACK counts though the rest of it is old. When
+// both sides have taken back their windows, they send each other nothing but such segments.
+func (r *receiver) bringsNewAck(s *segment) bool {
+	snd, buffer := r.ep.snd, seqnum.Size(r.ep.ops.GetReceiveBufferSize())
+	return s.sequenceNumber.Size(r.RcvNxt) <= buffer && (s.ackNumber-1).InRange(snd.SndUna, snd.SndNxt)
 }
 
 // hasRoomFor decides about a segment that is already charged.
