@@ -32,4 +32,5 @@ func TestRaceDetector(t *testing.T) {
 		t.Error(got)
 	}
 	wantText(t, run("-e", "GORACE=halt_on_error=1 exitcode=7", image), "status 7 ", "WARNING: DATA RACE")
+	wantText(t, run("-slice", "100us", image, "timers"), "status 0 ")
 }

@@ -45,7 +45,8 @@ func g0Around(sp uintptr) *g {
 // interruptedG returns what was in the g register, unless C may have changed it.
 func interruptedG(register uintptr, frame unsafe.Pointer) uintptr {
 	context := signalContext(frame)
-	if g0 := g0Around(context.sigsp()); g0 != nil && register != uintptr(unsafe.Pointer(g0.m.curg)) {
+	// A zero from C is not the curg of an M that has none.
+	if g0 := g0Around(context.sigsp()); g0 != nil && (register == 0 || register != uintptr(unsafe.Pointer(g0.m.curg))) {
 		return uintptr(unsafe.Pointer(g0))
 	}
 	return register

@@ -1,9 +1,12 @@
 // Race has two goroutines write one variable, between system calls that take the same
-// locks in the kernel. With an argument, the program itself orders the writes.
+// locks in the kernel. With the argument "ordered", the program itself orders the writes.
+// With "timers", it only has the scheduler call the detector.
 package main
 
 import (
 	"os"
+	"slices"
+	"sync"
 	"syscall"
 	"time"
 )
@@ -22,7 +25,24 @@ func unrelatedCalls(name string) {
 	syscall.Nanosleep(&syscall.Timespec{Nsec: 1000}, nil)
 }
 
+// fireTimers has timers start goroutines, which calls the detector from Ms that have
+// no goroutine. Alarms then interrupt its C code there.
+func fireTimers() {
+	for range 40 {
+		var fired sync.WaitGroup
+		for range 200 {
+			fired.Add(1)
+			time.AfterFunc(time.Millisecond, fired.Done)
+		}
+		fired.Wait()
+	}
+}
+
 func main() {
+	if slices.Contains(os.Args, "timers") {
+		fireTimers()
+		return
+	}
 	unrelatedCalls("/tmp/first") // what is done once orders all who come later
 	done := make(chan struct{})
 	go func() {
