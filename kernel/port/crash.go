@@ -92,6 +92,7 @@ var exceptionNames = [...]string{
 	trap.Breakpoint:         "breakpoint",
 	trap.SystemCall:         "system call",
 	trap.MachineFailure:     "machine failure",
+	trap.MaskedInterrupt:    "the machine delivered an interrupt while they were masked",
 }
 
 func sayRegisters(f *trap.Frame) {

@@ -58,6 +58,7 @@ const (
 	Breakpoint
 	SystemCall // the context's PC is past the instruction
 	MachineFailure
+	MaskedInterrupt // no correct machine delivers one
 )
 
 // StackSize is the size of each of a core's two stacks.

@@ -59,8 +59,13 @@ const (
 
 func (ctx *Context) g() *uintptr { return &ctx.tls }
 
+// Bits of RFLAGS.
+const (
+	trapFlag      = 1 << 8
+	interruptFlag = 1 << 9
+)
+
 func (ctx *Context) setStep(on bool) {
-	const trapFlag = 1 << 8
 	if ctx.Frame.Flags &^= trapFlag; on {
 		ctx.Frame.Flags |= trapFlag
 	}
@@ -95,11 +100,17 @@ const (
 // decode serves an interrupt, or describes an exception.
 func (c *core) decode(ctx *Context) (e Exception, ok bool) {
 	vector := (ctx.stub-stubsPC())/stubSize - 1
-	if vector >= firstDeviceVector {
-		c.serve(uint32(vector))
-		return e, false
-	}
 	e = Exception{Kind: MachineFailure, Code: vector<<16 | ctx.errorCode&0xffff}
+	if vector >= firstDeviceVector {
+		if ctx.rflags&interruptFlag != 0 {
+			c.serve(uint32(vector))
+			return e, false
+		}
+		// QEMU's emulation of AMD-V can deliver an interrupt twice. The second is
+		// harmless, unless it came so soon that it overwrote the thread's registers.
+		e.Kind = MaskedInterrupt
+		return e, c.depth == 1
+	}
 	switch vector {
 	case vectorPageFault:
 		e.Kind, e.Addr = ReadFault, faultAddress()
