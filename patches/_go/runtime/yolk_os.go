@@ -91,7 +91,7 @@ func write1(fd uintptr, p unsafe.Pointer, n int32) int32 {
 	switch {
 	case fd == dumpDescriptor:
 		return keepDump(p, n)
-	case fd != 1 && fd != 2 && fd == crashFD.Load():
+	case int(fd) >= 0 && fd != 1 && fd != 2 && fd == crashFD.Load(): // which is -1 until it is set
 		goos.WriteCrash(unsafe.Slice((*byte)(noescape(p)), n))
 		return n
 	case fd != 1 && fd != 2:

@@ -4,6 +4,7 @@ package runtime
 // each thread's own running time.
 
 //yolk:replaces setProcessCPUProfiler setThreadCPUProfiler: The timer interrupt takes the samples, in place of SIGPROF.
+//yolk:replaces blocksampled: Waiting in the kernel stays out of the block profile, as on Linux.
 //yolk:relies sigprof: It is called in interrupt context, so it must not allocate or block.
 
 import "runtime/goos"
@@ -36,4 +37,12 @@ func sample(gp *g, context *sigctxt, now, ran int64) (next int64) {
 		mp.nextSample = ran + period - (ran-mp.nextSample)%period
 	}
 	return now + mp.nextSample - ran
+}
+
+func blocksampled(cycles, rate int64) bool {
+	if !stockBlocksampled(cycles, rate) {
+		return false
+	}
+	gp := getg()
+	return !gp.schedule().inKernel && !isKernelFunc(gp.startpc)
 }
