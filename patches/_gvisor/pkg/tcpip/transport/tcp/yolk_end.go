@@ -5,7 +5,7 @@ package tcp
 //yolk:replaces Endpoint.Readiness: Netstack reports an error on every closed connection, and misses some hang-ups.
 //yolk:replaces Endpoint.hardErrorLocked Endpoint.checkReadLocked Endpoint.isEndpointWritableLocked: An error is reported once, by the calls that report it on Linux.
 //yolk:replaces Endpoint.shutdownLocked: Only close resets a connection that has unread data.
-//yolk:replaces Endpoint.keepaliveTimerExpired: The peer is told when keep-alive gives up.
+//yolk:replaces Endpoint.keepaliveTimerExpired: The peer is told when keep-alive gives up, and is not probed in TIME-WAIT.
 
 import (
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -84,6 +84,9 @@ func (e *Endpoint) shutdownLocked(flags tcpip.ShutdownFlags) tcpip.Error {
 }
 
 func (e *Endpoint) keepaliveTimerExpired() tcpip.Error {
+	if e.EndpointState() == StateTimeWait {
+		return nil
+	}
 	err := e.stockKeepaliveTimerExpired()
 	if err != nil {
 		e.sendReset()

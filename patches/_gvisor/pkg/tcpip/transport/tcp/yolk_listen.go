@@ -28,8 +28,8 @@ const (
 	shortBacklog = 16
 	// halfOpenShare is the fraction of the budget for a listener's half-open connections.
 	halfOpenShare = 8
-	// In a flood, a half-open connection is dropped at this age.
-	floodedAge   = 3 * time.Second
+	// In a flood, a half-open connection is dropped at this age, as on Linux.
+	floodedAge   = 7 * time.Second
 	floodedQueue = 128 << 10
 	cookieLife   = 2 * time.Minute
 )
@@ -120,8 +120,11 @@ func replyWithReset(st *stack.Stack, s *segment, tos, ttl uint8, hopLimit int16)
 	return stockReplyWithReset(st, s, tos, ttl, hopLimit)
 }
 
+// retransmitHandlerLocked drops only a connection whose peer has been silent. A busy
+// machine may come to the timer before it comes to the peer's ACK.
 func (h *handshake) retransmitHandlerLocked() tcpip.Error {
-	if h.listenEP != nil && h.ep.EndpointState().connecting() && !h.acked && h.ep.stack.Clock().NowMonotonic().Sub(h.startTime) >= floodedAge {
+	silent := !h.acked && h.ep.segmentQueue.empty()
+	if h.listenEP != nil && h.ep.EndpointState().connecting() && silent && h.ep.stack.Clock().NowMonotonic().Sub(h.startTime) >= floodedAge {
 		if count, most := h.listenEP.halfOpen(); count > max(most/8, shortBacklog) {
 			return &tcpip.ErrTimeout{}
 		}

@@ -1,0 +1,81 @@
+//go:build linux
+
+package net
+
+import (
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/yolk-go/yolk/kernel/net/socket"
+	"golang.org/x/sys/unix"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+)
+
+// So many connections are half open that it looks like a flood, and the machine is too
+// busy to come to their ACKs before their timers.
+func TestAnsweredHandshakesOutliveAFlood(t *testing.T) {
+	t.Parallel()
+	const peers, dropAge = 40, 7 * time.Second
+	cardA, cardB := newWire(1 << 12)
+	a, b := start(t, cardA, "192.0.2.1/24"), start(t, cardB, "192.0.2.2/24")
+	l := listen(t, b, "0.0.0.0:80")
+	check(t, l.Listen(4*peers))
+	acks := make(chan []byte, peers)
+	hold := func(frame []byte) bool {
+		if s := tcpOf(frame); s == nil || s.Flags() != header.TCPFlagAck {
+			return false
+		}
+		select {
+		case acks <- frame:
+		default:
+		}
+		return true
+	}
+	cardA.lose.Store(&hold)
+	for range peers {
+		open(t, a, unix.AF_INET, unix.SOCK_STREAM).Connect(address("192.0.2.2:80"))
+	}
+	await(t, "the ACKs", func() bool { return len(acks) == peers })
+	b.stack.Pause()
+	cardA.lose.Store(nil)
+	for range peers {
+		cardA.out <- <-acks
+	}
+	time.Sleep(dropAge + time.Second)
+	b.stack.Resume()
+
+	stats := b.stack.Stats().TCP
+	await(t, "the handshakes to end", func() bool {
+		return stats.PassiveConnectionOpenings.Value() == peers || stats.ResetsSent.Value() > 0
+	})
+	if resets := stats.ResetsSent.Value(); resets > 0 {
+		t.Errorf("%d resets were sent", resets)
+	}
+}
+
+func TestNoKeepAliveInTimeWait(t *testing.T) {
+	t.Parallel()
+	cardA, cardB := newWire(1 << 12)
+	a, b := start(t, cardA, "192.0.2.1/24"), start(t, cardB, "192.0.2.2/24")
+	client, server := connect(t, a, "192.0.2.2:80", listen(t, b, "0.0.0.0:80"))
+	check(t, server.SetOption(inTCP(unix.TCP_KEEPIDLE), socket.Ints(1)))
+	check(t, server.SetOption(sock(unix.SO_KEEPALIVE), socket.Ints(1)))
+	server.Close()
+	client.readAll(t)
+	client.Close()
+	await(t, "the client's end to close", func() bool { return a.stack.Stats().TCP.CurrentConnected.Value() == 0 })
+
+	var probes atomic.Int32
+	count := func(frame []byte) bool {
+		if tcpOf(frame) != nil {
+			probes.Add(1)
+		}
+		return false
+	}
+	cardB.lose.Store(&count)
+	time.Sleep(2 * time.Second)
+	if probes.Load() > 0 {
+		t.Errorf("%d segments were sent in TIME-WAIT", probes.Load())
+	}
+}
