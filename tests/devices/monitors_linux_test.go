@@ -46,7 +46,7 @@ func firecracker(flags ...string) monitor {
 		if err := os.WriteFile(file, []byte(documented(t, "json", image)), 0o666); err != nil {
 			t.Fatal(err)
 		}
-		return append([]string{"--api-sock", socket, "--config-file", file, "--log-path", os.DevNull}, flags...)
+		return append([]string{"--api-sock", socket, "--config-file", file, "--level", "Warn"}, flags...)
 	}, [2]string{"/actions", `{"action_type": "SendCtrlAltDel"}`}}
 }
 

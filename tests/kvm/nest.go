@@ -23,6 +23,7 @@ import (
 // An outerMachine is an emulated machine on which Linux offers KVM.
 type outerMachine struct {
 	machine, cpu, options string
+	cores                 int
 	setup                 string // shell commands that come before the tests
 }
 
@@ -30,13 +31,19 @@ type outerMachine struct {
 // QEMU 7.2 can then leave two emulated cores spinning. So a guest that never runs is
 // started while there is only one core, and stays.
 const holdKVM = `qemu-system-x86_64 -accel kvm -cpu host -nodefaults -display none -m 16 -S -daemonize || exit
-echo 1 >/sys/devices/system/cpu/cpu1/online || exit`
+for core in 1 2; do echo 1 >/sys/devices/system/cpu/cpu$core/online || exit; done
+`
+
+// An FXRSTOR on any emulated core rewrites a word of the first core's state, with no
+// lock (cpu_clear_ignne in QEMU). That word says whether nested paging is on, so the
+// first core must run no guest.
+const avoidFirstCore = "/tools/busybox taskset -p 6 $$ >/dev/null || exit"
 
 var outerMachines = map[string][]outerMachine{
-	"amd64": {{"q35", "max,vendor=AuthenticAMD,la57=off", "console=ttyS0 maxcpus=1", holdKVM}},
+	"amd64": {{"q35", "max,vendor=AuthenticAMD,la57=off", "console=ttyS0 maxcpus=1", 3, holdKVM + avoidFirstCore}},
 	"arm64": {
-		{"virt,virtualization=on,gic-version=3", "neoverse-n1", "console=ttyAMA0", "export YOLK_GIC=gicv3"},
-		{"virt,virtualization=on,gic-version=2", "neoverse-n1", "console=ttyAMA0", "export YOLK_GIC=gicv2"},
+		{"virt,virtualization=on,gic-version=3", "neoverse-n1", "console=ttyAMA0", 2, "export YOLK_GIC=gicv3"},
+		{"virt,virtualization=on,gic-version=2", "neoverse-n1", "console=ttyAMA0", 2, "export YOLK_GIC=gicv2"},
 	},
 }
 
@@ -139,7 +146,7 @@ func (s *system) run(ctx context.Context, outer outerMachine, env []string, step
 	ctx, cancel := context.WithTimeout(ctx, timeLimit()) // in case the outer machine hangs
 	defer cancel()
 	cmd := exec.CommandContext(ctx, emulators[s.arch].program, "-nodefaults", "-display", "none", "-no-reboot", "-serial", "stdio",
-		"-accel", "tcg", "-machine", outer.machine, "-cpu", outer.cpu, "-smp", "2", "-m", "3G", "-device", "virtio-rng-pci",
+		"-accel", "tcg", "-machine", outer.machine, "-cpu", outer.cpu, "-smp", fmt.Sprint(outer.cores), "-m", "3G", "-device", "virtio-rng-pci",
 		"-virtfs", share("system", s.root), "-virtfs", share("checkout", harness.Root()),
 		"-kernel", kernel, "-initrd", initrd.Name(), "-append", options)
 	var output bytes.Buffer
