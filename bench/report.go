@@ -77,6 +77,11 @@ func summary(values []float64) string {
 	return fmt.Sprintf("%s ±%.0f%%", round(m), 50*(slices.Max(values)-slices.Min(values))/m)
 }
 
+// overlap reports whether the rounds leave it open which system is ahead.
+func overlap(a, b []float64) bool {
+	return slices.Min(a) <= slices.Max(b) && slices.Min(b) <= slices.Max(a)
+}
+
 func (r results) row(f figure) []string {
 	yolk, linux := r[series{f.name, "yolk"}], r[series{f.name, "linux"}]
 	var gain float64
@@ -85,7 +90,9 @@ func (r results) row(f figure) []string {
 		if gain = median(linux) / median(yolk); strings.HasSuffix(f.unit, "/s") {
 			gain = 1 / gain
 		}
-		gainText = round(gain)
+		if gainText = round(gain); overlap(yolk, linux) {
+			gainText = "level"
+		}
 	}
 	if f.target.met != nil && len(yolk) > 0 && (len(linux) > 0 || !f.target.relative) {
 		verdict = "no"

@@ -9,8 +9,9 @@ import (
 )
 
 func TestRow(t *testing.T) {
-	r := results{{"X", "yolk"}: {1, 2, 4}, {"X", "linux"}: {5, 7}, {"Alone", "yolk"}: {1.234}}
+	r := results{{"X", "yolk"}: {1, 2, 4}, {"X", "linux"}: {5, 7}, {"Alone", "yolk"}: {1.234}, {"Near", "yolk"}: {1, 5}, {"Near", "linux"}: {4, 8}}
 	for want, f := range map[string]figure{
+		"|ms|3 ±67%|6 ±33%|level||":              {"Near", "", "ms", target{}},
 		"|ms|2 ±75%|6 ±17%|3|gain ≥ 3|yes":       {"X", "", "ms", gain(3)},
 		"|req/s|2 ±75%|6 ±17%|0.333|gain ≥ 1|no": {"X", "", "req/s", gain(1)},
 		"|times|2 ±75%|6 ±17%||≤ 1.5|no":         {"X", "", "times", atMost(1.5)},
