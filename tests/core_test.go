@@ -166,6 +166,7 @@ func TestInstructionSetLevels(t *testing.T) {
 func TestMemoryIsReused(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		passCore(t, coreGuest(t, arch, 4, "reuse"))
+		passCore(t, coreGuest(t, arch, 2, "large"))
 		c := coreGuest(t, arch, 2, "churn")
 		c.Memory = 128 << 20
 		passCore(t, c)

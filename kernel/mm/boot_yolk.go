@@ -29,7 +29,7 @@ func Init(ram, inUse []Range, image []Segment, offset uintptr, sparse Range) boo
 		ramSize += r.End - r.Start
 	}
 	frames := &memory.frames
-	frames.base = all.Start &^ (PageSize - 1)
+	frames.base = all.Start &^ (largeSize - 1)
 	words := bitmapWords(all.End - frames.base)
 	loaded := Range{image[0].Start + offset, image[len(image)-1].End + offset}.Outer()
 	bitmap, ok := findVacant(words*8, loaded, ram, inUse)

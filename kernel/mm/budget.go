@@ -22,11 +22,19 @@ var leastLeft uintptr
 // The cache sets it. It runs in interrupt context.
 var Shrink func() bool
 
+// smallProgram is how much RAM a program takes before it gets large pages.
+const smallProgram = 16 << 20
+
 // SetReserve is called once, at boot. It returns Usable.
 func SetReserve() uintptr {
 	_, free := Usage()
 	reserve = roundUp(min(free/16+4<<20, free/2))
 	usable, leastLeft = free-reserve, free
+	if free > smallProgram {
+		f, large := &memory.frames, &memory.large
+		large.leastFree, large.mostFree = 2*reserve/PageSize, (free-smallProgram)/PageSize
+		large.runsEnd = f.base + uintptr(len(f.isFree)-1)*ChunkSize - reserve
+	}
 	return usable
 }
 
@@ -60,6 +68,17 @@ func InUse() (now, peak int64) {
 
 // Mapped returns how many bytes the program's mappings hold outside any file.
 func Mapped() int64 { return memory.mapped.Load() * PageSize }
+
+// Large returns how many bytes of the heap are in large pages.
+func Large() (bytes int64) {
+	trap.Call(func() {
+		lock.Lock()
+		count := memory.large.count
+		lock.Unlock()
+		bytes = int64(count * largeSize)
+	})
+	return bytes
+}
 
 // Reserved returns how many bytes of address space are in use, besides the image.
 func Reserved() int64 { return memory.reserved.Load() }

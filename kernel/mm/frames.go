@@ -5,7 +5,7 @@ import "math/bits"
 // frames allocates physical pages. It is a bitmap rather than a free list, so
 // that booting touches no frame and a contiguous run can be found at any time.
 type frames struct {
-	base   uintptr  // the first frame
+	base   uintptr  // the first frame, aligned for a large page
 	isFree []uint64 // a bit for each frame from base
 	lowest int      // no earlier word of isFree has a bit set
 	free   uintptr  // how many bits are set
@@ -64,6 +64,29 @@ func (f *frames) takeRun(count uintptr) uintptr {
 			first := f.base + frame*PageSize
 			f.mark(first, first+count*PageSize, false)
 			return first
+		}
+	}
+	return 0
+}
+
+// takeAt takes a certain frame, if it is free.
+func (f *frames) takeAt(frame uintptr) bool {
+	before := f.free
+	f.mark(frame, frame+PageSize, false)
+	return f.free != before
+}
+
+// freeRun returns the highest frames below end that are free and could be a large
+// page, or 0. It does not take them.
+func (f *frames) freeRun(end uintptr) uintptr {
+	const words = largeSize / ChunkSize
+	for run := (end - f.base) / largeSize; run > 0; run-- {
+		word := run * words
+		for word > (run-1)*words && f.isFree[word-1] == ^uint64(0) {
+			word--
+		}
+		if word == (run-1)*words {
+			return f.base + word*ChunkSize
 		}
 	}
 	return 0

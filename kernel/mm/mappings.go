@@ -93,8 +93,8 @@ type Page struct {
 // Lookup returns the page at an address.
 func Lookup(addr uintptr) (p Page) {
 	lock.Lock()
-	if slot, _, _ := memory.find(addr); slot.frame() != 0 {
-		p = Page{memory.window + slot.frame(), slot.prot(), *slot&owned != 0}
+	if slot, level, _ := memory.find(addr); slot.frame() != 0 {
+		p = Page{memory.window + slot.frame() + addr%span(level)&^(PageSize-1), slot.prot(), *slot&owned != 0}
 	}
 	lock.Unlock()
 	return p

@@ -34,6 +34,7 @@ type space struct {
 	window uintptr // where physical address 0 is mapped
 	cursor uintptr // where reserve looks next
 	flush  func()  // makes all cores forget their translations
+	large  largePages
 
 	reserved atomic.Int64 // bytes of address space that were asked for
 	mapped   atomic.Int64 // frames that entries with the mapping bit own
@@ -51,8 +52,9 @@ func (s *space) slot(table, addr uintptr, level int) *entry {
 func set(slot *entry, e entry) { atomic.StoreUint64((*uint64)(slot), uint64(e)) }
 
 // newFrame returns a frame with each word set to fill, or 0.
-func (s *space) newFrame(fill entry) uintptr {
-	frame := s.frames.take()
+func (s *space) newFrame(fill entry) uintptr { return s.filled(s.frames.take(), fill) }
+
+func (s *space) filled(frame uintptr, fill entry) uintptr {
 	if frame == 0 {
 		return 0
 	}
@@ -76,6 +78,15 @@ func (s *space) find(addr uintptr) (slot *entry, level int, end uintptr) {
 		slot = s.slot(slot.frame(), addr, level)
 	}
 	return slot, level, addr&^(span(level)-1) + span(level)
+}
+
+// parent returns the entry that names the table of a level that holds addr.
+func (s *space) parent(addr uintptr, level int) *entry {
+	slot := s.slot(s.root, addr, rootLevel)
+	for above := rootLevel - 1; above > level; above-- {
+		slot = s.slot(slot.frame(), addr, above)
+	}
+	return slot
 }
 
 // carve is find, but splits absent entries until the one for addr starts there,
@@ -140,6 +151,7 @@ func (s *space) protect(addr, limit uintptr, prot Prot) bool { return s.claim(ad
 
 // claim is protect, and also sets the bits of mark in each entry.
 func (s *space) claim(addr, limit uintptr, prot Prot, mark entry) bool {
+	s.split(addr, limit)
 	stale := false
 	for addr < limit {
 		slot, level, end := s.carve(addr, limit, rootLevel)
@@ -188,12 +200,17 @@ func (s *space) back(addr, limit uintptr) bool {
 			if slot, _, end = s.carve(addr, limit, 0); slot == nil {
 				return false
 			}
-			frame := s.newFrame(0)
-			if frame == 0 {
-				return false
+			frame := s.filled(s.takeInRun(slot, addr), 0)
+			inRun := frame != 0
+			if !inRun {
+				if frame = s.newFrame(0); frame == 0 {
+					return false
+				}
 			}
 			set(slot, slot.with(frame, slot.prot())|owned)
-			s.count(*slot, 1)
+			if s.count(*slot, 1); inRun {
+				s.join(addr, frame&^(largeSize-1))
+			}
 		}
 		addr = end
 	}
@@ -210,6 +227,7 @@ func (s *space) count(e entry, frames int64) {
 
 // release takes away the frames of a range, which keeps its Prot.
 func (s *space) release(start, limit uintptr) {
+	s.split(start, limit)
 	// No frame may be reused while some core can still reach it, so hide them
 	// all first. Until the second pass each entry remembers its frame.
 	stale := false
@@ -283,10 +301,7 @@ func (s *space) merge(addr, limit uintptr, stale bool) {
 // detachIfUniform unlinks and returns the table of a level that holds addr, if
 // its entries are all the same and have no frame. Else it returns 0.
 func (s *space) detachIfUniform(addr uintptr, level int) uintptr {
-	parent := s.slot(s.root, addr, rootLevel)
-	for above := rootLevel - 1; above > level; above-- {
-		parent = s.slot(parent.frame(), addr, above)
-	}
+	parent := s.parent(addr, level)
 	table := parent.frame()
 	first := s.table(table)[0]
 	for _, e := range s.table(table) {

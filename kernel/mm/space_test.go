@@ -41,27 +41,33 @@ func (c *modelCore) access(page uintptr, access Prot) (*uint64, Outcome) {
 		if outcome := c.fault(page, access); outcome != Resolved {
 			return nil, outcome
 		}
-		slot, _, _ := c.find(page)
-		c.tlb[page] = *slot
+		slot, level, _ := c.find(page)
+		c.tlb[page] = *slot + entry(page%span(level))
 	}
 	return cpu.At[uint64](c.window + c.tlb[page].frame()), Resolved
 }
 
 func TestSpaceAgainstModel(t *testing.T) {
 	const (
-		pages = 1536
+		pages = 4 * tableEntries
 		base  = 1<<39 - pages/2*PageSize // across a boundary of every level
 	)
-	for seed := range uint64(8) {
+	stepsWithLargePages := 0
+	for seed := range uint64(12) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		core := modelCore{newSpace(t, pages+16), map[uintptr]entry{}}
+		frames := pages + 16 + uintptr(seed%3)*pages/2 // with none to spare, runs are broken into
+		core := modelCore{newSpace(t, frames), map[uintptr]entry{}}
 		core.flush = func() { clear(core.tlb) }
+		core.large = largePages{mostFree: frames, runsEnd: frames * PageSize}
 		baseline := core.frames.free
 		model := map[uintptr]modelPage{}
 
 		for step := range 400 {
 			first := random.IntN(pages)
 			count := min(1+random.IntN(1<<random.IntN(12)), pages-first)
+			if random.IntN(2) == 0 { // so that runs are completed
+				first, count = first&^(tableEntries-1), tableEntries
+			}
 			start := base + uintptr(first)*PageSize
 			limit := start + uintptr(count)*PageSize
 			op, prot := random.IntN(8), []Prot{None, Read, Read | Write, Read | Write}[random.IntN(4)]
@@ -111,11 +117,43 @@ func TestSpaceAgainstModel(t *testing.T) {
 			if !ok {
 				t.Fatalf("seed %d, step %d: operation %d on %#x-%#x failed", seed, step, op, start, limit)
 			}
+			if core.large.count > 0 {
+				stepsWithLargePages++
+			}
 		}
 		if core.free(base, base+pages*PageSize); core.frames.free != baseline {
 			t.Fatalf("seed %d: %d frames are free, want %d", seed, core.frames.free, baseline)
 		}
 	}
+	if stepsWithLargePages < 50 {
+		t.Errorf("only %d steps had a large page", stepsWithLargePages)
+	}
+}
+
+func TestLargePagesTakeOnlyWhatIsUsed(t *testing.T) {
+	const start, runs, frames = 1 << 30, 3, 5 * tableEntries
+	s := newSpace(t, frames)
+	s.large = largePages{mostFree: frames, runsEnd: frames * PageSize}
+	s.protect(start, start+runs*largeSize, Read|Write)
+	baseline := s.frames.free - runs // less their tables
+	expect := func(when string, pages, large uintptr) {
+		t.Helper()
+		if used := baseline - s.frames.free; used != pages || s.large.count != large {
+			t.Fatalf("%s: %d frames and %d large pages, want %d and %d", when, used, s.large.count, pages, large)
+		}
+	}
+	for run := range uintptr(runs) {
+		s.fault(start+run*largeSize+7*PageSize, Write)
+	}
+	expect("sparse", runs, 0)
+	s.back(start, start+runs*largeSize)
+	expect("full", runs*tableEntries, runs)
+	s.release(start+largeSize+PageSize, start+largeSize+3*PageSize)
+	expect("with a hole", runs*tableEntries-2, runs-1)
+	s.back(start, start+runs*largeSize)
+	expect("full again", runs*tableEntries, runs)
+	s.release(start, start+runs*largeSize)
+	expect("released", 0, 0)
 }
 
 func TestHugeReservationsAreCheap(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/yolk-go/yolk/kernel/fs"
+	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/syscalls"
 	"golang.org/x/sys/unix"
 )
@@ -79,6 +80,7 @@ func memoryInfo(t *text) {
 	line("SwapFree", 0)
 	line("Dirty", m.Unwritten)
 	line("Shmem", m.Kept)
+	line("AnonHugePages", mm.Large())
 }
 
 func groupMemory(t *text) {

@@ -19,6 +19,7 @@ var commands = map[string]func(){
 	"recover":    recoverFromFaults,
 	"churn":      churn,
 	"reuse":      reusePages,
+	"large":      resizePages,
 	"high":       useHighPages,
 	"monotonic":  watchTheClock,
 	"tell-time":  tellTime,
