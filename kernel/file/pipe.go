@@ -13,7 +13,7 @@ import (
 const (
 	atomicWrite     = 4096 // PIPE_BUF: a write up to this size is never split
 	defaultPipeSize = 64 << 10
-	maxPipeSize     = 1 << 20
+	MaxPipeSize     = 1 << 20
 )
 
 // A Pipe is the buffer of a pipe or a FIFO.
@@ -209,7 +209,7 @@ func (e *PipeEnd) Capacity() int {
 
 // SetCapacity sets the capacity to the next power of two, and returns that.
 func (e *PipeEnd) SetCapacity(size uint) (int, error) {
-	if size > maxPipeSize {
+	if size > MaxPipeSize {
 		return 0, unix.EPERM
 	}
 	p := e.pipe
@@ -253,7 +253,7 @@ func (e *PipeEnd) Close() error {
 	switch {
 	case readers == 0 && writers == 0:
 		// A FIFO forgets what nobody read.
-		e.Take(maxPipeSize, func(data []byte) (int, error) { return len(data), nil })
+		e.Take(MaxPipeSize, func(data []byte) (int, error) { return len(data), nil })
 	case readers == 0:
 		p.queue.Notify(Failed)
 	case writers == 0:

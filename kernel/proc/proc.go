@@ -82,6 +82,7 @@ func listProc(provide func(fs.Provided)) {
 
 	add.line("sys/fs/file-max", file.MaxDescriptors)
 	add.line("sys/fs/nr_open", file.MaxDescriptors)
+	add.line("sys/fs/pipe-max-size", file.MaxPipeSize)
 	add.line("sys/fs/inotify/max_queued_events", fs.MaxEvents)
 	add.line("sys/fs/inotify/max_user_instances", file.MaxDescriptors)
 	add.line("sys/fs/inotify/max_user_watches", fs.MaxWatches)
