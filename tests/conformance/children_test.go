@@ -38,7 +38,7 @@ func withChildrenAsGuests(t *testing.T, arch, pkg string, tests []string) map[st
 		cmd := isolated(t, binary, "-test.v=test2json", "-test.short", "-test.parallel=1", "-test.run="+anyOf(tests))
 		cmd.Dir, cmd.Stdout, cmd.Stderr = goOutput(t, arch, "list", "-f", "{{.Dir}}", pkg), output, output
 		cmd.Env = append(cmd.Env, "PATH="+scripts+":"+os.Getenv("PATH"), "HOST_PATH="+os.Getenv("PATH"),
-			"YOLK="+harness.Yolk(t).Path, "YOLK_ARCH="+arch, "BOOT_LOG="+log, "BOOT_MARK="+bootMark)
+			"YOLK="+harness.Yolk(t).Path, "YOLK_ARCH="+arch, "BOOT_LOG="+log, "BOOT_MARK="+bootMark, "TMPDIR="+t.TempDir())
 		cmd.Run() // the log tells how it ended
 
 		text, _ := os.ReadFile(log)

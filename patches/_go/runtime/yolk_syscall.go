@@ -7,6 +7,7 @@ package runtime
 //yolk:replaces schedStatsAggregate.compute: A goroutine that is parked in a system call counts as not in Go, and the kernel's do not count.
 
 import (
+	"internal/abi"
 	"internal/runtime/syscall/linux"
 	"runtime/goos"
 	"unsafe"
@@ -60,7 +61,7 @@ func (a *schedStatsAggregate) compute() {
 		if readgstatus(gp)&^_Gscan != _Gwaiting || a.gWaiting == 0 {
 			return
 		}
-		if isKernelFunc(gp.startpc) {
+		if isKernelFunc(gp.startpc) || gp.startpc == abi.FuncPCABIInternal(dispatchBells) {
 			a.gWaiting--
 			a.gTotal--
 		} else if gp.syscallpc == inKernelCall {
