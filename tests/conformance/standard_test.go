@@ -68,7 +68,7 @@ func TestConformanceStandard(t *testing.T) {
 					results[test] = result{verdict: leftOut}
 				}
 				if pkg == "runtime" {
-					maps.Copy(results, longSchedulerTests(t, arch))
+					maps.Copy(results, longTests(t, arch))
 					maps.Copy(results, withChildrenAsGuests(t, arch, pkg, testsThat(results, skip)))
 				}
 				total.add(t, pkg, withoutLinuxsOwn(t, arch, pkg, results))
@@ -77,10 +77,11 @@ func TestConformanceStandard(t *testing.T) {
 	})
 }
 
-// longSchedulerTests runs those that -short leaves out.
-func longSchedulerTests(t *testing.T, arch string) map[string]result {
+// longTests runs the scheduler's tests that -short leaves out, and one that needs more RAM.
+func longTests(t *testing.T, arch string) map[string]result {
 	return readResults(t, kept(t, arch+"/runtime.long", func() []byte {
-		return inGuest(t, arch, "runtime", "-run", anyOf([]string{"TestStopTheWorldDeadlock", "TestPingPongHog", "TestPreemptSplitBig"}))
+		return inGuest(t, arch, "runtime", "-mem", "4G", "-run",
+			anyOf([]string{"TestStopTheWorldDeadlock", "TestPingPongHog", "TestPreemptSplitBig", "TestMemmoveOverflow"}))
 	}))
 }
 

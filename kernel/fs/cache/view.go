@@ -3,12 +3,9 @@
 package cache
 
 import (
-	"runtime"
 	"slices"
 	"sync"
-	"unsafe"
 
-	"github.com/yolk-go/yolk/kernel/cpu"
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/trap"
 	"golang.org/x/sys/unix"
@@ -42,20 +39,15 @@ func (v *View) rangeOf(e extent) (r mm.Range, ok bool) {
 	return mm.Range{Start: v.Start + uintptr(start-first)*pageSize, End: v.Start + uintptr(end-first)*pageSize}, start < end
 }
 
-// The views are a list in order of address. It is replaced and never changed.
+// The views are a list in order of address. Interrupt context cannot store pointers, so
+// there are two copies: it reads one while a goroutine changes the other.
 var views struct {
-	mu   sync.Mutex
-	list *[]*View // guarded by mu
-
-	shown uintptr // list, for interrupt context; guarded by lock
+	mu     sync.Mutex
+	copies [2][]*View
+	shown  int // changed under both mu and lock
 }
 
-func shownViews() []*View {
-	if views.shown == 0 {
-		return nil
-	}
-	return *cpu.At[[]*View](views.shown)
-}
+func shownViews() []*View { return views.copies[views.shown] }
 
 // search returns the index of the first view that ends after addr.
 func search(list []*View, addr uintptr) int {
@@ -75,11 +67,8 @@ func search(list []*View, addr uintptr) int {
 func SetView(v View) {
 	views.mu.Lock()
 	defer views.mu.Unlock()
-	var old, middle []*View
-	before := views.list
-	if before != nil {
-		old = *before
-	}
+	var middle []*View
+	old := shownViews()
 	first, last := search(old, v.Start), search(old, v.End)
 	if first < len(old) && old[first].Start < v.Start {
 		middle = append(middle, new(old[first].Cut(mm.Range{End: v.Start})))
@@ -91,14 +80,18 @@ func SetView(v View) {
 		middle = append(middle, new(old[last].Cut(mm.Range{Start: v.End, End: old[last].End})))
 		last++
 	}
-	views.list = new(slices.Concat(old[:first], middle, old[last:]))
+	changeUnshown := func() {
+		list := &views.copies[1-views.shown]
+		*list = slices.Replace(*list, first, last, middle...)
+	}
+	changeUnshown()
 	trap.Call(func() {
 		lock.Lock()
-		views.shown = uintptr(unsafe.Pointer(views.list))
+		views.shown = 1 - views.shown
 		mm.Hide(v.Range, true)
 		lock.Unlock()
 	})
-	runtime.KeepAlive(before)
+	changeUnshown()
 }
 
 // hide takes some pages of one group out of all views.
