@@ -56,13 +56,18 @@ func isolated(t *testing.T, args ...string) *exec.Cmd {
 // subtest names a subtest for a path, in which a slash would make two levels for -run.
 func subtest(path string) string { return strings.ReplaceAll(path, "/", "-") }
 
+// runAlone has the packages with a test that expects two whole cores within a set time.
+var runAlone = []string{"time", "net/http/pprof"}
+
 func TestConformanceStandard(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		packages := strings.Fields(goOutput(t, arch, "list", "-f", "{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}", "std"))
 		total := newTally(t, arch, "standard library", len(packages))
 		for _, pkg := range packages {
 			t.Run(subtest(pkg), func(t *testing.T) {
-				t.Parallel()
+				if !slices.Contains(runAlone, pkg) {
+					t.Parallel()
+				}
 				results := readResults(t, kept(t, arch+"/"+pkg, func() []byte { return inGuest(t, arch, pkg, "-short") }))
 				for _, test := range fatalTests(arch, pkg) {
 					results[test] = result{verdict: leftOut}
