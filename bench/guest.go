@@ -10,9 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
@@ -161,24 +159,6 @@ func (g *guest) fail(err error) error {
 	time.Sleep(time.Second)
 	g.stop()
 	return fmt.Errorf("%w\n%v\n%s", err, g.cmd, strings.Join(g.printed[:min(len(g.printed), 600)], "\n"))
-}
-
-// processorTime returns how long the threads of a process and its descendants
-// have run.
-func processorTime(pid int) (total time.Duration) {
-	tasks, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*", pid))
-	for _, task := range tasks {
-		var ran int64
-		stat, _ := os.ReadFile(task + "/schedstat")
-		fmt.Sscan(string(stat), &ran)
-		total += time.Duration(ran)
-		children, _ := os.ReadFile(task + "/children")
-		for child := range strings.FieldsSeq(string(children)) {
-			pid, _ := strconv.Atoi(child)
-			total += processorTime(pid)
-		}
-	}
-	return total
 }
 
 // output runs a command and returns what it prints.

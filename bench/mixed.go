@@ -58,6 +58,9 @@ func (m mix) take(ctx context.Context, s system, cpus int, prefix string) (value
 		return nil, err
 	}
 	defer g.stop()
+	if err := g.placeVCPUs(); err != nil {
+		return nil, err
+	}
 
 	// The tail needs a thousand requests, so this load is longer than the others.
 	const warmUp = 2 * time.Second
