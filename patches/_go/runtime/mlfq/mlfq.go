@@ -33,8 +33,8 @@ const (
 	// The debt to passed-over goroutines is repaid from repayable on, in one piece, if
 	// no quick goroutine waits. From overdue on, even those wait, a quantum at a time.
 	repayable = 4 * Quantum
-	overdue   = 8 * Quantum
-	mostDebt  = 9 * Quantum
+	overdue   = 16 * Quantum
+	mostDebt  = 17 * Quantum
 
 	// Never is the time that does not come.
 	Never = 1<<63 - 1
