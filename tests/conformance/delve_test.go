@@ -41,7 +41,7 @@ func TestConformanceDelve(t *testing.T) {
 	}
 
 	dlv := exec.CommandContext(t.Context(), "sh", "-c", command+" --allow-non-terminal-interactive")
-	dlv.Env = append(dlv.Environ(), "PATH="+bin+":"+os.Getenv("PATH"), "XDG_CONFIG_HOME="+bin)
+	dlv.Env = append(dlv.Environ(), "PATH="+bin+":"+os.Getenv("PATH"), "XDG_CONFIG_HOME="+t.TempDir(), "TERM=dumb") // no colours
 	dlv.Stdin = strings.NewReader("break main.main\ncontinue\nnext\nstack\ngoroutines\nexit\n")
 	out, err := dlv.CombinedOutput()
 	for _, want := range []string{"func main() {", " in runtime.main", "* Goroutine 1 - User: ", "[force gc (idle)]"} {
