@@ -128,6 +128,9 @@ func (c Config) networkArgs() []string {
 		// Guests on one bridge must not share QEMU's default address.
 		sum := crc32.ChecksumIEEE([]byte(name))
 		device += fmt.Sprintf(",mac=52:54:00:%02x:%02x:%02x", byte(sum>>16), byte(sum>>8), byte(sum))
+		if isMultiqueue(name) { // QEMU can open such a tap only with two queues or more
+			backend, device = fmt.Sprint(backend, ",queues=", max(c.CPUs, 2)), device+",mq=on"
+		}
 	}
 	if c.Net == "isolated" {
 		backend += ",restrict=on"

@@ -17,6 +17,8 @@ func checkHardware() error {
 	return nil
 }
 
+func isMultiqueue(string) bool { return false }
+
 // startTethered starts a process that cannot outlive this one, and that the
 // terminal's signals do not reach. The channel gives the result of cmd.Wait.
 func startTethered(cmd *exec.Cmd) (<-chan error, error) {

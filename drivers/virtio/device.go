@@ -41,6 +41,7 @@ const maxPolls = 1 << 16
 type device struct {
 	transport Transport
 	features  uint64 // agreed
+	cores     int    // that it can interrupt, from the first
 
 	// queues is complete before ready is set, and the handler reads it only after.
 	queues []*queue
@@ -56,7 +57,7 @@ func (d *device) open(t Transport, kind Kind, choose func(offered uint64) uint64
 	if t.Kind() != kind {
 		return &Error{kind, errors.New("the device is a " + t.Kind().String())}
 	}
-	d.transport = t
+	d.transport, d.cores = t, 1
 	err := d.negotiate(choose)
 	if err == nil {
 		err = t.listen(d)
@@ -142,6 +143,7 @@ type queue struct {
 	ring
 	device  *device
 	index   uint16
+	core    int // that takes its interrupts
 	token   *chans.Chan[struct{}]
 	changes uint32 // device.changes when wait last looked
 }
@@ -149,6 +151,11 @@ type queue struct {
 // addQueue sets up a queue of size descriptors, or as few as least if the
 // device has no more. Both are powers of two.
 func (d *device) addQueue(index uint16, least, size, bufferSize int) (*queue, error) {
+	return d.addQueueOn(0, index, least, size, bufferSize)
+}
+
+// addQueueOn is addQueue for a queue that interrupts a core, if the device can.
+func (d *device) addQueueOn(core int, index uint16, least, size, bufferSize int) (*queue, error) {
 	limit, fixed := d.transport.queueSize(index)
 	if limit < least {
 		return nil, errors.New("queue " + strconv.Itoa(int(index)) + " has " + strconv.Itoa(limit) +
@@ -168,10 +175,10 @@ func (d *device) addQueue(index uint16, least, size, bufferSize int) (*queue, er
 	if err != nil {
 		return nil, err
 	}
-	q := &queue{device: d, index: index, token: chans.New[struct{}](1)}
+	q := &queue{device: d, index: index, core: core % d.cores, token: chans.New[struct{}](1)}
 	at := q.init(mem, phys, shape)
 	d.queues = append(d.queues, q)
-	return q, d.transport.enableQueue(index, shape.entries, at)
+	return q, d.transport.enableQueue(index, shape.entries, at, q.core)
 }
 
 // notify hands the device all that was posted since the last call.
@@ -225,10 +232,10 @@ func (q *queue) next(ctx context.Context) (chain, error) {
 	}
 }
 
-// interrupt wakes the goroutines that an interrupt with these causes concerns.
+// interrupt wakes the goroutines that a core's interrupt with these causes concerns.
 //
 //yolk:interrupt
-func (d *device) interrupt(causes uint32) {
+func (d *device) interrupt(causes uint32, core int) {
 	if !d.ready.Load() {
 		return
 	}
@@ -237,7 +244,7 @@ func (d *device) interrupt(causes uint32) {
 		d.changes.Add(1)
 	}
 	for _, q := range d.queues {
-		if changed || q.due() {
+		if changed || q.core == core && q.due() {
 			q.token.TrySend(struct{}{})
 		}
 	}

@@ -130,7 +130,7 @@ func (m *mmio) queueSize(index uint16) (entries int, fixed bool) {
 	return int(m.read(mmioQueueNumMax)), false
 }
 
-func (m *mmio) enableQueue(index uint16, entries int, at ringAddresses) error {
+func (m *mmio) enableQueue(index uint16, entries int, at ringAddresses, _ int) error {
 	m.write(mmioQueueSel, uint32(index))
 	m.write(mmioQueueNum, uint32(entries))
 	if m.legacy() {
@@ -162,7 +162,7 @@ func (m *mmio) interrupt() {
 			return
 		}
 		m.write(mmioInterruptACK, causes)
-		if m.device.interrupt(causes); !m.host.Edge {
+		if m.device.interrupt(causes, 0); !m.host.Edge {
 			return
 		}
 	}

@@ -1,10 +1,11 @@
 package virtio
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
-	"sync"
+	"time"
 )
 
 // Network feature bits (section 5.1.3).
@@ -21,22 +22,24 @@ const (
 	netStatus        = 1 << 16
 	netControl       = 1 << 17
 	netAnnounce      = 1 << 21
+	netMultiqueue    = 1 << 22
 )
 
 // The network configuration (section 5.1.4).
 const (
 	netConfigMAC    = 0
 	netConfigStatus = 6
+	netConfigPairs  = 8
 	netConfigMTU    = 10
 
 	netStatusLinkUp   = 1
 	netStatusAnnounce = 2
 )
 
+// Each pair is a receive queue and then a transmit queue. The control queue follows
+// the last pair that the device has (section 5.1.2).
 const (
-	netReceiveQueue  = 0
-	netTransmitQueue = 1
-	netControlQueue  = 2
+	netMostPairs = 0x7fff
 
 	netControlSize = 8 // descriptors, and bytes in each
 
@@ -54,8 +57,16 @@ const (
 	netFrameBuffers = (netHeaderSize + MaxFrame + netBufferSize - 1) / netBufferSize
 )
 
-// The class and the command that end a request to announce (section 5.1.6.5.4).
-var netAnnounced = []byte{3, 0}
+// Classes and commands of the control queue (section 5.1.6.5).
+var (
+	netAnnounced = []byte{3, 0}
+	netUsePairs  = []byte{4, 0}
+)
+
+const (
+	netCommandOK      = 0
+	netCommandTimeout = 10 * time.Second
+)
 
 // MaxFrame is the size of the largest frame, which needs segmentation offload.
 const MaxFrame = ethernetHeader + 40 + 1<<16 - 1
@@ -85,8 +96,7 @@ const (
 	SegmentTCP6 = 4
 )
 
-// Net is a network card. One goroutine, the poller, calls Receive, Wait,
-// LinkUp and Moved. Any may call Send and Flush.
+// Net is a network card. The first pair's poller calls LinkUp and Moved.
 type Net struct {
 	// MAC is the card's address, or zero if it has none.
 	MAC [6]byte
@@ -97,19 +107,16 @@ type Net struct {
 	// it accepts SegmentTCP4 and SegmentTCP6.
 	SendChecksum, SendSegments bool
 
+	// Pairs move the frames. Pair i interrupts core i, if the transport allows.
+	Pairs []*NetPair
+
 	device     device
 	headerSize int
 
 	// The poller's.
-	receive       *queue
-	chains        [netFrameBuffers]chain
-	parts         [netFrameBuffers][]byte
-	control       *queue // nil unless the device can ask for announcements
+	control       *queue // nil unless there is a command to give
 	linkUp, moved bool
 	linkChanges   uint32 // device.changes when linkUp was read
-
-	sendMu   sync.Mutex
-	transmit *queue
 }
 
 // MAC returns the address of a card that has not been opened.
@@ -118,15 +125,41 @@ func MAC(t Transport) (mac [6]byte) {
 	return mac
 }
 
-// OpenNet starts a network card.
-func OpenNet(t Transport) (*Net, error) {
+// OpenNet starts a network card, with as many of so many pairs of queues as it has.
+func OpenNet(t Transport, pairs int) (*Net, error) {
 	n := &Net{MTU: ethernetMTU, MaxMTU: ethernetMTU}
-	if err := n.device.open(t, KindNet, chooseNetFeatures, n.setup); err != nil {
+	if err := n.device.open(t, KindNet, chooseNetFeatures, func() error { return n.setup(pairs) }); err != nil {
 		return nil, err
 	}
 	n.readLink()
-	n.receive.fill()
+	for _, p := range n.Pairs {
+		p.receive.fill()
+	}
+	if len(n.Pairs) > 1 {
+		if err := n.usePairs(); err != nil {
+			return nil, err
+		}
+	}
 	return n, nil
+}
+
+// usePairs asks for frames on all pairs. A device that refuses keeps to the first.
+func (n *Net) usePairs() error {
+	ctx, cancel := context.WithTimeoutCause(context.Background(), netCommandTimeout,
+		n.device.blame(errors.New("the device does not answer on its control queue")))
+	defer cancel()
+	n.control.post(netUsePairs, [][]byte{binary.LittleEndian.AppendUint16(nil, uint16(len(n.Pairs)))}, 1)
+	n.control.notify()
+	c, err := n.control.next(ctx)
+	if err != nil {
+		return cmp.Or(context.Cause(ctx), err)
+	}
+	var reply [1]byte
+	if n.control.copyOut(reply[:], c) != 1 || reply[0] != netCommandOK {
+		n.Pairs = n.Pairs[:1]
+	}
+	n.control.release(c)
+	return nil
 }
 
 // chooseNetFeatures follows the dependencies of section 5.1.3.1. Large frames
@@ -146,10 +179,13 @@ func chooseNetFeatures(offered uint64) uint64 {
 	if all(netStatus | netControl | netAnnounce) {
 		chosen |= netControl | netAnnounce
 	}
+	if all(netControl | netMultiqueue) {
+		chosen |= netControl | netMultiqueue
+	}
 	return chosen
 }
 
-func (n *Net) setup() (err error) {
+func (n *Net) setup(pairs int) (err error) {
 	d := &n.device
 	n.SendChecksum, n.SendSegments = d.has(netChecksum), d.has(netHostTSO4)
 	if n.headerSize = netHeaderSize; !d.has(featureVersion1 | netMergeBuffers) {
@@ -170,16 +206,28 @@ func (n *Net) setup() (err error) {
 	} else if d.has(netMergeBuffers) {
 		n.MaxMTU = 1<<16 - 1
 	}
-	if d.has(netAnnounce) {
-		if n.control, err = d.addQueue(netControlQueue, netControlSize, netControlSize, netControlSize); err != nil {
+	offered := 1
+	if d.has(netMultiqueue) {
+		if offered = int(d.transport.config(netConfigPairs, 2)); offered < 1 || offered > netMostPairs {
+			return errors.New("the device has an impossible number of queues")
+		}
+	}
+	if d.has(netControl) {
+		if n.control, err = d.addQueue(uint16(2*offered), netControlSize, netControlSize, netControlSize); err != nil {
 			return err
 		}
 	}
-	if n.receive, err = d.addQueue(netReceiveQueue, netQueueLeast, netQueueSize, netBufferSize); err != nil {
-		return err
+	for i := range min(offered, pairs) {
+		p := &NetPair{card: n}
+		if p.receive, err = d.addQueueOn(i, uint16(2*i), netQueueLeast, netQueueSize, netBufferSize); err != nil {
+			return err
+		}
+		if p.transmit, err = d.addQueueOn(i, uint16(2*i+1), netQueueLeast, netQueueSize, netBufferSize); err != nil {
+			return err
+		}
+		n.Pairs = append(n.Pairs, p)
 	}
-	n.transmit, err = d.addQueue(netTransmitQueue, netQueueLeast, netQueueSize, netBufferSize)
-	return err
+	return nil
 }
 
 // LinkUp reports whether the link is up. It is cheap enough to call after
@@ -196,7 +244,7 @@ func (n *Net) readLink() {
 	n.linkChanges = d.changes.Load()
 	if n.linkUp = true; d.has(netStatus) {
 		status := d.transport.config(netConfigStatus, 2)
-		n.linkUp, n.moved = status&netStatusLinkUp != 0, n.control != nil && status&netStatusAnnounce != 0
+		n.linkUp, n.moved = status&netStatusLinkUp != 0, d.has(netAnnounce) && status&netStatusAnnounce != 0
 	}
 }
 
@@ -212,121 +260,4 @@ func (n *Net) Moved() bool {
 	n.control.post(netAnnounced, nil, 1)
 	n.control.notify()
 	return true
-}
-
-// Wait turns the receive interrupt on and blocks until a frame may have come
-// or the link may have changed. The interrupt is off from then to the next Wait.
-func (n *Net) Wait(ctx context.Context) error {
-	if err := n.receive.err(); err != nil || !n.receive.arm() {
-		return err
-	}
-	return n.receive.wait(ctx)
-}
-
-// Receive passes up to limit waiting frames to deliver, and returns how many.
-// A frame is the concatenation of its parts, which are valid only during the
-// call. The header is the device's word, unchecked. Receive neither blocks nor
-// allocates. An error means that the device broke the protocol, and is final.
-func (n *Net) Receive(limit int, deliver func(header NetHeader, parts [][]byte)) (int, error) {
-	q, frames := n.receive, 0
-	for ; frames < limit; frames++ {
-		count := n.takeFrame()
-		if count == 0 {
-			break
-		}
-		first := n.parts[0]
-		n.parts[0] = first[n.headerSize:]
-		deliver(n.decodeHeader(first), n.parts[:count])
-		for _, c := range n.chains[:count] {
-			q.release(c)
-		}
-	}
-	q.fill()
-	return frames, q.err()
-}
-
-// takeFrame fills chains and parts with the next frame, and returns how many
-// buffers it has. The device uses them all at once (section 5.1.6.4.1).
-func (n *Net) takeFrame() int {
-	q := n.receive
-	c, ok := q.take()
-	if !ok {
-		return 0
-	}
-	n.chains[0], n.parts[0] = c, q.bytes(c)
-	count := 1
-	if c.written < n.headerSize {
-		count = 0
-	} else if n.device.has(netMergeBuffers) {
-		count = int(binary.LittleEndian.Uint16(n.parts[0][10:]))
-	}
-	ok = 1 <= count && count <= netFrameBuffers
-	for i := 1; ok && i < count; i++ {
-		c, ok = q.take()
-		n.chains[i], n.parts[i] = c, q.bytes(c)
-	}
-	if !ok {
-		if q.fault == noFault {
-			q.fault = faultFrame
-		}
-		return 0
-	}
-	return count
-}
-
-func (n *Net) decodeHeader(b []byte) NetHeader {
-	if !n.device.has(netGuestChecksum) {
-		return NetHeader{}
-	}
-	le := binary.LittleEndian
-	return NetHeader{b[0], b[1], le.Uint16(b[2:]), le.Uint16(b[4:]), le.Uint16(b[6:]), le.Uint16(b[8:])}
-}
-
-// Send copies a frame, the concatenation of parts, to the transmit ring. It
-// leaves at the next Flush. If the ring is full, Send flushes it and waits for
-// room until ctx ends; with an ended ctx it never waits for the device.
-func (n *Net) Send(ctx context.Context, header NetHeader, parts [][]byte) error {
-	length := 0
-	for _, part := range parts {
-		length += len(part)
-	}
-	if length > MaxFrame {
-		return n.device.blame(errors.New("the frame is too long"))
-	}
-	encoded := [netHeaderSize]byte{header.Flags, header.Segmentation}
-	binary.LittleEndian.PutUint16(encoded[2:], header.HeaderLength)
-	binary.LittleEndian.PutUint16(encoded[4:], header.SegmentSize)
-	binary.LittleEndian.PutUint16(encoded[6:], header.ChecksumStart)
-	binary.LittleEndian.PutUint16(encoded[8:], header.ChecksumOffset)
-
-	n.sendMu.Lock()
-	defer n.sendMu.Unlock()
-	q := n.transmit
-	for q.reclaim(); ; q.reclaim() {
-		if _, ok := q.post(encoded[:n.headerSize], parts, 0); ok {
-			return nil
-		}
-		q.notify()
-		c, err := q.next(ctx)
-		if err != nil {
-			return err
-		}
-		q.release(c)
-	}
-}
-
-// Flush hands the device the frames sent since the last Flush, with at most
-// one notification.
-func (n *Net) Flush() {
-	n.sendMu.Lock()
-	n.transmit.notify()
-	n.sendMu.Unlock()
-}
-
-// Sending reports whether the device has yet to take a frame that was sent.
-func (n *Net) Sending() bool {
-	n.sendMu.Lock()
-	defer n.sendMu.Unlock()
-	n.transmit.reclaim()
-	return n.transmit.free < len(n.transmit.slots)
 }

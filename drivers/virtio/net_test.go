@@ -20,6 +20,17 @@ func (m *model) deliver(frame []byte) {
 	m.flush(0)
 }
 
+// A plainNet is a card and its only pair.
+type plainNet struct {
+	*Net
+	*NetPair
+}
+
+func openNet(m *model) plainNet {
+	n := must(OpenNet(m.transport(), 1))
+	return plainNet{n, n.Pairs[0]}
+}
+
 // TestNetEcho sends frames to a device that returns them, past the wrap of the
 // indexes and with both rings often full. A lost wake-up hangs it.
 func TestNetEcho(t *testing.T) {
@@ -33,7 +44,7 @@ func TestNetEcho(t *testing.T) {
 			return NetHeader{}, pool[i%MaxFrame:][:14+i%2100]
 		}
 		m := newModel(KindNet, features|allOffloads)
-		n := must(OpenNet(m.transport()))
+		n := openNet(m)
 		go func() {
 			for range frames {
 				q := m.next(1)
@@ -70,7 +81,7 @@ func TestNetEcho(t *testing.T) {
 func TestNetBatches(t *testing.T) {
 	bothWays(t, func(t *testing.T, features uint64) {
 		m := newModel(KindNet, features)
-		n := must(OpenNet(m.transport()))
+		n := openNet(m)
 		m.notifications = 0
 		for range 50 {
 			n.Send(t.Context(), NetHeader{}, [][]byte{make([]byte, 60)})
@@ -91,7 +102,7 @@ func TestNetBatches(t *testing.T) {
 
 func TestNetDoesNotAllocate(t *testing.T) {
 	m := newModel(KindNet, featureEventIndex)
-	n := must(OpenNet(m.transport()))
+	n := openNet(m)
 	for range 101 {
 		m.deliver(make([]byte, 72))
 	}
@@ -111,7 +122,7 @@ func TestNetDoesNotAllocate(t *testing.T) {
 
 func TestNetFullRing(t *testing.T) {
 	m := newModel(KindNet, featureEventIndex)
-	n := must(OpenNet(m.transport()))
+	n := openNet(m)
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
 	frame, sent := [][]byte{make([]byte, 60)}, 0
@@ -133,7 +144,7 @@ func TestNetFullRing(t *testing.T) {
 func TestNetLinkAndFailure(t *testing.T) {
 	m := newModel(KindNet, netStatus|netMAC)
 	copy(m.config[:], "\x52\x54\x00\x12\x34\x56")
-	n := must(OpenNet(m.transport()))
+	n := openNet(m)
 	if n.MAC != [6]byte(m.config[:]) || n.LinkUp() {
 		t.Fatalf("MAC %x, link up %v", n.MAC, n.LinkUp())
 	}
@@ -155,25 +166,53 @@ func TestNetLinkAndFailure(t *testing.T) {
 
 func TestNetAnnounces(t *testing.T) {
 	m := newModel(KindNet, netStatus|netControl|netAnnounce)
-	n := must(OpenNet(m.transport()))
+	n := openNet(m)
 	for range 3 * netControlSize {
 		m.config[6] = netStatusLinkUp | netStatusAnnounce
 		m.raise(2)
 		if err := n.Wait(t.Context()); err != nil || !n.LinkUp() || !n.Moved() || n.Moved() {
 			t.Fatal("the request was not reported exactly once:", err)
 		}
-		q := m.next(netControlQueue)
+		q := m.next(2)
 		if !bytes.Equal(q.data, []byte{3, 0}) {
 			t.Fatalf("the command is %v", q.data)
 		}
-		m.complete(netControlQueue, q, []byte{0})
+		m.complete(2, q, []byte{0})
+	}
+}
+
+func TestNetPairs(t *testing.T) {
+	const offered, control = 3, 6
+	for _, test := range []struct{ cores, reply, asked, want int }{{2, 0, 2, 2}, {8, 0, 3, 3}, {2, 1, 2, 1}} {
+		m := newModel(KindNet, netControl|netMultiqueue)
+		m.memory, m.config[netConfigPairs] = newMemory(4<<20), offered
+		command := make(chan []byte, 1)
+		go func() {
+			<-m.notified[control]
+			q := m.next(control)
+			command <- q.data
+			m.complete(control, q, []byte{byte(test.reply)})
+		}()
+		n := must(OpenNet(m.transport(), test.cores))
+		if got := <-command; len(n.Pairs) != test.want || !bytes.Equal(got, []byte{4, 0, byte(test.asked), 0}) {
+			t.Fatalf("%+v: %d pairs after the command %v", test, len(n.Pairs), got)
+		}
+		for i, p := range n.Pairs {
+			p.Send(t.Context(), NetHeader{}, [][]byte{{byte(i)}})
+			p.Flush()
+			m.complete(2*i, m.next(2*i), m.next(2*i+1).data)
+			var got []byte
+			if must(p.Receive(1, func(_ NetHeader, parts [][]byte) { got = parts[0] })); !bytes.Equal(got, []byte{byte(i)}) {
+				t.Errorf("%+v: pair %d received %v", test, i, got)
+			}
+		}
 	}
 }
 
 func TestNetChecksFrames(t *testing.T) {
 	for _, test := range []struct{ length, buffers int }{{11, 1}, {72, 0}, {72, 2}, {72, 1000}} {
 		m := newModel(KindNet, netMergeBuffers)
-		n := must(OpenNet(m.transport()))
+		n := openNet(m)
 		frame := make([]byte, 72)
 		le.PutUint16(frame[10:], uint16(test.buffers))
 		m.complete(0, m.next(0), frame[:test.length])
@@ -191,7 +230,7 @@ func TestNetFeatures(t *testing.T) {
 		allOffloads &^ netGuestChecksum: netChecksum | netHostTSO4 | netHostTSO6 | netMergeBuffers,
 	} {
 		m := newModel(KindNet, offered)
-		if must(OpenNet(m.transport())); m.accepted != want|featureVersion1 {
+		if must(OpenNet(m.transport(), 1)); m.accepted != want|featureVersion1 {
 			t.Errorf("of %#x, accepted %#x, want %#x", offered, m.accepted, want)
 		}
 	}
@@ -199,14 +238,15 @@ func TestNetFeatures(t *testing.T) {
 
 func TestOpenRefuses(t *testing.T) {
 	for want, spoil := range map[string]func(*model){
-		"virtio 1":       func(m *model) { m.offered = 0 },
-		"has 16 entries": func(m *model) { m.maxQueue = 16 },
-		"no memory":      func(m *model) { m.given = len(m.bytes) },
-		"MTU":            func(m *model) { m.offered |= netMTU | netMergeBuffers },
+		"virtio 1":         func(m *model) { m.offered = 0 },
+		"has 16 entries":   func(m *model) { m.maxQueue = 16 },
+		"no memory":        func(m *model) { m.given = len(m.bytes) },
+		"number of queues": func(m *model) { m.offered |= netControl | netMultiqueue },
+		"MTU":              func(m *model) { m.offered |= netMTU | netMergeBuffers },
 	} {
 		m := newModel(KindNet, 0)
 		spoil(m)
-		if _, err := OpenNet(m.transport()); err == nil || !strings.Contains(err.Error(), want) || m.regs[0x070]&128 == 0 {
+		if _, err := OpenNet(m.transport(), 1); err == nil || !strings.Contains(err.Error(), want) || m.regs[0x070]&128 == 0 {
 			t.Errorf("error %v and status %#x, want %q and FAILED", err, m.regs[0x070], want)
 		}
 	}
@@ -220,13 +260,14 @@ func TestLegacyNet(t *testing.T) {
 	for features, headerSize := range map[uint64]int{netMergeBuffers: 12, featureAnyLayout: 10, 0: 0} {
 		m := newModel(KindNet, features)
 		m.regs[0x004] = 1
-		n, err := OpenNet(m.transport())
+		card, err := OpenNet(m.transport(), 1)
 		if (err != nil) != (headerSize == 0) || m.accepted != features || m.regs[0x070]&statusFeaturesOK != 0 {
 			t.Fatalf("features %#x: accepted %#x, status %#x, error %v", features, m.accepted, m.regs[0x070], err)
 		}
 		if err != nil {
 			continue
 		}
+		n := card.Pairs[0]
 		n.Send(t.Context(), NetHeader{}, [][]byte{[]byte("frame")})
 		n.Flush()
 		sent := m.next(1).data

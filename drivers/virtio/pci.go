@@ -47,11 +47,11 @@ const (
 	commonSize             = 56
 )
 
-// With MSI-X, all queues share one vector. The handler sees from the rings
+// With MSI-X, the queues of a core share one vector. The handler sees from the rings
 // which of them it is for, without the cost of reading a register.
 const (
 	vectorConfig = 0
-	vectorQueues = 1
+	vectorQueues = 1 // plus the core
 )
 
 // PCIHost is what one PCI device needs from the kernel.
@@ -61,10 +61,12 @@ type PCIHost struct {
 	Map func(phys, size uintptr) Registers
 	// MapPorts maps I/O ports, or returns nil if the machine cannot reach them.
 	MapPorts func(first, count uintptr) Registers
-	// ListenMessages has the device's MSI-X vector i call handlers[i], in
-	// interrupt context. It reports false if the machine or the device lacks
-	// the vectors, and then the interrupt line is used.
-	ListenMessages func(handlers ...func()) (bool, error)
+	// ListenMessages has the device's MSI-X vector 0 call config, and vector 1+i
+	// call queues on core i, in interrupt context. It returns how many cores have
+	// a vector. If none has, the interrupt line is used.
+	ListenMessages func(config, queues func()) (cores int, err error)
+	// Core returns the core that a handler runs on.
+	Core func() int
 }
 
 // A structure is a mapped part of a BAR.
@@ -194,7 +196,7 @@ func (p *pciTransport) queueSize(index uint16) (entries int, fixed bool) {
 	return int(p.common.Read(commonQueueSize, 2)), false
 }
 
-func (p *pciTransport) enableQueue(index uint16, entries int, at ringAddresses) error {
+func (p *pciTransport) enableQueue(index uint16, entries int, at ringAddresses, core int) error {
 	p.common.Write(commonQueueSel, 2, uint32(index))
 	offset := uintptr(p.common.Read(commonQueueNotifyOff, 2)) * p.multiplier
 	if offset%2 != 0 || offset+2 > p.notifications.size {
@@ -204,7 +206,7 @@ func (p *pciTransport) enableQueue(index uint16, entries int, at ringAddresses) 
 		p.notifyAt = append(p.notifyAt, 0)
 	}
 	p.notifyAt[index] = offset
-	if err := p.setVector(p.common, commonQueueVector, vectorQueues); err != nil {
+	if err := p.setVector(p.common, commonQueueVector, vectorQueues+uint32(core)); err != nil {
 		return err
 	}
 	p.common.Write(commonQueueSize, 2, uint32(entries))
@@ -218,14 +220,16 @@ func (p *pciTransport) enableQueue(index uint16, entries int, at ringAddresses) 
 func (p *pciTransport) listen(d *device) error { return p.route(d, p.common, commonConfigVector) }
 
 // route sends the device's interrupts to d: by MSI-X if it can, and else by the line.
-func (p *pciDevice) route(d *device, regs Registers, configVector uintptr) (err error) {
+func (p *pciDevice) route(d *device, regs Registers, configVector uintptr) error {
 	p.device = d
-	if p.messages, err = p.host.ListenMessages(p.configMessage, p.queueMessage); err != nil {
+	cores, err := p.host.ListenMessages(p.configMessage, p.queueMessage)
+	if err != nil {
 		return err
 	}
-	if !p.messages {
+	if p.messages = cores > 0; !p.messages {
 		return p.host.Listen(p.interrupt)
 	}
+	d.cores = cores
 	return p.setVector(regs, configVector, vectorConfig)
 }
 
@@ -242,16 +246,16 @@ func (p *pciDevice) setVector(regs Registers, register uintptr, vector uint32) e
 }
 
 //yolk:interrupt
-func (p *pciDevice) configMessage() { p.device.interrupt(causeConfig) }
+func (p *pciDevice) configMessage() { p.device.interrupt(causeConfig, 0) }
 
 //yolk:interrupt
-func (p *pciDevice) queueMessage() { p.device.interrupt(causeQueue) }
+func (p *pciDevice) queueMessage() { p.device.interrupt(causeQueue, p.host.Core()) }
 
 // interrupt serves a line that may be shared. Reading the causes lowers it.
 //
 //yolk:interrupt
 func (p *pciDevice) interrupt() {
 	if causes := p.isr.Read(p.isrAt, 1); causes != 0 {
-		p.device.interrupt(causes)
+		p.device.interrupt(causes, 0)
 	}
 }

@@ -77,9 +77,9 @@ func (p *legacyPCI) queueSize(index uint16) (entries int, fixed bool) {
 	return int(p.ports.Read(legacyQueueSize, 2)), true
 }
 
-func (p *legacyPCI) enableQueue(index uint16, _ int, at ringAddresses) error {
+func (p *legacyPCI) enableQueue(index uint16, _ int, at ringAddresses, core int) error {
 	p.ports.Write(legacyQueueSel, 2, uint32(index))
-	if err := p.setVector(p.ports, legacyQueueVector, vectorQueues); err != nil {
+	if err := p.setVector(p.ports, legacyQueueVector, vectorQueues+uint32(core)); err != nil {
 		return err
 	}
 	return writePageNumber(p.ports, legacyQueuePage, at)

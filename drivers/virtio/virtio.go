@@ -82,7 +82,7 @@ type Transport interface {
 	// queueSize returns the most entries that a queue can have, and whether it
 	// must have exactly those.
 	queueSize(index uint16) (entries int, fixed bool)
-	enableQueue(index uint16, entries int, at ringAddresses) error
+	enableQueue(index uint16, entries int, at ringAddresses, core int) error
 	notify(index uint16)
 	// config reads the device-specific configuration.
 	config(offset uintptr, size int) uint32

@@ -7,7 +7,7 @@ var (
 
 	// givesHandler matches a line of the kernel's source whose function values
 	// run in interrupt context. A literal that opens before the call does not.
-	givesHandler = regexp.MustCompile(`^(func [^{]*\{)?[^{]*\b(Call|enter|trap\.(Run|Handle|HandleMessage)|host\.Listen\w*)\(`)
+	givesHandler = regexp.MustCompile(`^(func [^{]*\{)?[^{]*\b(Call|enter|trap\.(Run|Handle|HandleMessages)|host\.Listen\w*)\(`)
 
 	// Where Call is inlined, enter is left.
 	entersKernel = whole(`kernel/trap\.(Call|Run|enter)`)

@@ -62,48 +62,16 @@ func (p *ports) Write(offset uintptr, size int, value uint32) {
 	}
 }
 
-// MSI-X (PCI Local Bus Specification 3.0, 6.8.2).
-const (
-	msixCapabilitySize = 12
-	msixTable          = 4 // an offset, with the BAR's number in its low bits
-	msixBARMask        = 7
-	msixEnable         = 1 << 31
-
-	msixEntrySize    = 16
-	msixEntryAddress = 0
-	msixEntryData    = 8
-	msixEntryMask    = 12
-)
-
-// listenMessages writes the table itself. TamaGo's EnableInterrupt reaches only
-// function 0 and BARs 0 to 3, and needs TamaGo's own DMA region.
-func listenMessages(f *pci.Function, handlers []func()) (bool, error) {
-	mu.Lock()
-	defer mu.Unlock()
-	for at := range f.Capabilities(intel.MSIX, msixCapabilitySize) {
-		msix := intel.CapabilityMSIX{MessageControl: uint16(f.Read(at) >> 16), TableOffset: f.Read(at + msixTable)}
-		if msix.TableSize() < len(handlers) {
+func messageCores(*pci.Function) (n int) {
+	for ; n < trap.Cores(); n++ {
+		if _, ok := trap.MessageAddress(n); !ok {
 			break
 		}
-		size := uint32(len(handlers) * msixEntrySize)
-		addr, err := f.BARAddress(msix.TableOffset&msixBARMask, msix.TableOffset&^msixBARMask, size)
-		if err != nil {
-			return false, err
-		}
-		table := mapWindow(uintptr(addr), uintptr(size))
-		for i, handler := range handlers {
-			target, data, err := trap.HandleMessage(handler)
-			if err != nil {
-				return false, err
-			}
-			entry := uintptr(i * msixEntrySize)
-			table.Write(entry+msixEntryAddress, 4, uint32(target))
-			table.Write(entry+msixEntryAddress+4, 4, uint32(target>>32))
-			table.Write(entry+msixEntryData, 4, data)
-			table.Write(entry+msixEntryMask, 4, 0)
-		}
-		f.Write(at, msixEnable)
-		return true, nil
 	}
-	return false, nil
+	return n
+}
+
+func message(_ *pci.Function, _ int, source uint32, core int) (addr uint64, data uint32, err error) {
+	addr, _ = trap.MessageAddress(core)
+	return addr, source, nil
 }

@@ -29,7 +29,8 @@ func pciBus() (root pci.Root, line func(*pci.Function) int, ok bool) {
 		if buses[bus] == nil {
 			buses[bus] = mapWindow(ecam.Addr+uintptr(bus)*ecamBusSize, ecamBusSize)
 		}
-		return ecamConfig{buses[bus], uintptr(slot)<<ecamSlotShift | uintptr(function)<<ecamFunctionShift}
+		offset := uintptr(slot)<<ecamSlotShift | uintptr(function)<<ecamFunctionShift
+		return ecamConfig{buses[bus], offset, uint32(bus)<<8 | uint32(slot)<<3 | uint32(function)}
 	}
 	return root, func(f *pci.Function) int { return host.Line(f.RootSlot, f.RootPin) }, ecam.Size >= ecamBusSize
 }
@@ -44,12 +45,10 @@ func mapPorts(first, count uintptr) virtio.Registers {
 }
 
 type ecamConfig struct {
-	bus      *window
-	function uintptr // its offset in bus
+	bus       *window
+	function  uintptr // its offset in bus
+	requester uint32  // the id that its writes carry
 }
 
 func (c ecamConfig) Read(offset uint32) uint32  { return c.bus.Read(c.function+uintptr(offset), 4) }
 func (c ecamConfig) Write(offset, value uint32) { c.bus.Write(c.function+uintptr(offset), 4, value) }
-
-// listenMessages declines: messages would need a driver for the GIC's ITS.
-func listenMessages(*pci.Function, []func()) (bool, error) { return false, nil }

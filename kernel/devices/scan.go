@@ -17,7 +17,8 @@ import (
 // Each architecture supplies:
 //
 //	pciBus() (pci.Root, line func(*pci.Function) int, ok bool)
-//	listenMessages(*pci.Function, []func()) (bool, error)    see virtio.PCIHost
+//	messageCores(*pci.Function) int    how many cores its messages can reach
+//	message(f *pci.Function, vector int, source uint32, core int) (addr uint64, data uint32, err error)
 //	mapPorts(first, count uintptr) virtio.Registers
 
 func scan() {
@@ -44,7 +45,8 @@ func scan() {
 			Host:           host(trap.Line{IRQ: line(f)}),
 			Map:            func(phys, size uintptr) virtio.Registers { return mapWindow(phys, size) },
 			MapPorts:       mapPorts,
-			ListenMessages: func(handlers ...func()) (bool, error) { return listenMessages(f, handlers) },
+			ListenMessages: func(config, queues func()) (int, error) { return listenMessages(f, config, queues) },
+			Core:           trap.CoreID,
 		})
 		add(t, err)
 	}
@@ -101,4 +103,10 @@ func (w *window) Write(offset uintptr, size int, value uint32) {
 	default:
 		cpu.Write32(w.base+offset, value)
 	}
+}
+
+// write64 writes a pair of registers, the low half first.
+func (w *window) write64(offset uintptr, value uint64) {
+	w.Write(offset, 4, uint32(value))
+	w.Write(offset+4, 4, uint32(value>>32))
 }

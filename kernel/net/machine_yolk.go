@@ -3,6 +3,7 @@
 package net
 
 import (
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -53,13 +54,20 @@ func init() {
 func warn(message string) { println("yolk:", message) }
 
 func findCards() (openers []func() (*link.Card, error)) {
+	const memoryForPair = 32 << 20 // of which its rings take 1 MiB
+	memory, _ := mm.Usage()
+	pairs := min(runtime.NumCPU(), 1+int(memory/memoryForPair))
 	for _, found := range devices.Find(virtio.KindNet) {
 		openers = append(openers, func() (*link.Card, error) {
-			d, err := virtio.OpenNet(found)
+			d, err := virtio.OpenNet(found, pairs)
 			if err != nil {
 				return nil, err
 			}
-			return &link.Card{Device: d, MAC: d.MAC, MTU: d.MTU, MaxMTU: d.MaxMTU, SendChecksum: d.SendChecksum, SendSegments: d.SendSegments}, nil
+			card := &link.Card{Carrier: d, MAC: d.MAC, MTU: d.MTU, MaxMTU: d.MaxMTU, SendChecksum: d.SendChecksum, SendSegments: d.SendSegments}
+			for _, p := range d.Pairs {
+				card.Pairs = append(card.Pairs, p)
+			}
+			return card, nil
 		})
 	}
 	return openers

@@ -77,7 +77,9 @@ func startWith(t testing.TB, memory int, cards []*fakeCard, options ...string) *
 	check(t, err)
 	find := func() (openers []func() (*link.Card, error)) {
 		for _, card := range cards {
-			openers = append(openers, func() (*link.Card, error) { return &link.Card{Device: card, MTU: 1500, MaxMTU: 9000}, nil })
+			openers = append(openers, func() (*link.Card, error) {
+				return &link.Card{Carrier: card, Pairs: []link.Queues{card}, MTU: 1500, MaxMTU: 9000}, nil
+			})
 		}
 		return openers
 	}

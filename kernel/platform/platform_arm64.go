@@ -45,5 +45,14 @@ func generationID() uintptr {
 	return cmp.Or(DeviceOf(first("microsoft,vmgenid"), 0).Addr, generationIDFromACPI())
 }
 
+// ITS returns the GIC's translator of messages, if the machine has one that knows
+// each PCI function by its requester id.
+func ITS() handoff.Device {
+	if hasTree() {
+		return itsFromTree()
+	}
+	return handoff.FindITS(ACPI("APIC"), ACPI("IORT"))
+}
+
 // Map maps a device's registers.
 func Map(d handoff.Device) uintptr { return mm.MapDevice(d.Addr, d.Size) }

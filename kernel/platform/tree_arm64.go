@@ -5,6 +5,7 @@ package platform
 import (
 	"bytes"
 	"errors"
+	"slices"
 
 	"github.com/u-root/u-root/pkg/dt"
 
@@ -63,6 +64,18 @@ func pciHost(node *dt.Node) handoff.PCIHost {
 			return handoff.PCIInterrupt(table, mask, addressCells, slot, pin)
 		},
 	}
+}
+
+func itsFromTree() handoff.Device {
+	const firstRequester, controller, firstID = 0, 1, 2 // the cells of an entry
+	table := Property(first("pci-host-ecam-generic"), "msi-map")
+	if len(table) != 16 || handoff.Cell(table, firstRequester) != handoff.Cell(table, firstID) {
+		return handoff.Device{}
+	}
+	if n := Node(handoff.Cell(table, controller)); slices.Contains(Compatible("arm,gic-v3-its"), n) {
+		return DeviceOf(n, 0)
+	}
+	return handoff.Device{}
 }
 
 // first returns the first node of any of the kinds, or an empty node.

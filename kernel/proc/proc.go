@@ -70,6 +70,7 @@ func listProc(provide func(fs.Provided)) {
 	add(fs.Provided{Name: "1/cwd", Target: workingDir})
 
 	add.file("cpuinfo", cpuInfo)
+	add.file("interrupts", interrupts)
 	add.file("loadavg", loadAverages)
 	add.file("meminfo", memoryInfo)
 	add.file("stat", machineStat)

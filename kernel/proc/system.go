@@ -13,6 +13,7 @@ import (
 	"github.com/yolk-go/yolk/kernel/fs"
 	"github.com/yolk-go/yolk/kernel/mm"
 	"github.com/yolk-go/yolk/kernel/syscalls"
+	"github.com/yolk-go/yolk/kernel/trap"
 	"golang.org/x/sys/unix"
 )
 
@@ -65,6 +66,24 @@ func cpuInfo(t *text) {
 		describeCore(t, core)
 		t.printf("\n")
 	}
+}
+
+// interrupts has a row for each handler, numbered in the order of their setting up.
+func interrupts(t *text) {
+	t.printf("    ")
+	for core := range trap.Cores() {
+		t.printf(" %10s", fmt.Sprint("CPU", core))
+	}
+	row := 0
+	for name, counts := range trap.Handled {
+		t.printf("\n%3d:", row)
+		for _, n := range counts {
+			t.printf(" %10d", n)
+		}
+		t.printf("  %s", name)
+		row++
+	}
+	t.printf("\n")
 }
 
 func memoryInfo(t *text) {

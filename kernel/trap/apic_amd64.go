@@ -221,14 +221,12 @@ func enableLine(line Line, vector uint32) {
 	}
 }
 
-// HandleMessage calls handler, in interrupt context on core 0, whenever a device
-// writes data to addr.
-func HandleMessage(handler func()) (addr uint64, data uint32, err error) {
-	bindLock.Lock()
-	defer bindLock.Unlock()
-	vector, err := newVector()
-	if err == nil {
-		err = bind(vector, handler)
-	}
-	return messageAddress | uint64(FirstAPICID())<<12, vector, err
+// A message has the same vector whichever core it is for.
+func messageSource() (vector uint32, err error) { return newVector() }
+
+// MessageAddress returns where a device writes a source to interrupt a core, if
+// the core's APIC id fits in an address.
+func MessageAddress(id int) (addr uint64, ok bool) {
+	apicID := cores[id].apicID
+	return messageAddress | uint64(apicID)<<12, apicID < 0xff
 }

@@ -28,6 +28,7 @@ const (
 	wakeIRQ     = 0
 	firstShared = 32
 	noIRQ       = 1020
+	firstLPI    = 8192
 
 	distributorTrigger   = 0xc00 // two bits for each interrupt
 	triggerEdge          = 2
@@ -101,6 +102,7 @@ func (c *core) startGIC() {
 	}
 	c.target = cpu.Affinity()
 	base := redistributor()
+	c.redistributor = base
 	cpu.Write32(base+gic.GICR_WAKER, 0)
 	for cpu.Read32(base+gic.GICR_WAKER)&(1<<gic.WAKER_CHILDREN_ASLEEP) != 0 {
 		cpu.Pause()
@@ -115,13 +117,17 @@ func armTimer(nanos int64) { startTimer(cpu.Ticks() + clock.Ticks(nanos) + 1) }
 // serve takes one interrupt. It ends it only once the line has dropped, or the
 // controller would raise it again.
 func (c *core) serve() {
-	var acknowledged uint32
+	var acknowledged, irq uint32
 	if version3 {
 		acknowledged = acknowledge()
+		irq = acknowledged
 	} else {
 		acknowledged = cpu.Read32(controller.CPUInterface + v2Acknowledge)
+		irq = acknowledged & 0x3ff // the rest names the sender
 	}
-	switch irq := acknowledged & 0x3ff; {
+	switch {
+	case irq >= firstLPI:
+		runHandlers(irq - irq%cpu.MaxCores)
 	case irq >= noIRQ:
 		return
 	case int(irq) == controller.TimerIRQ:
@@ -174,6 +180,15 @@ func enableLine(line Line, _ uint32) {
 	}
 	cpu.Write32(base+gic.GICD_ISENABLER+n/32*4, 1<<(n%32))
 }
+
+// Messages raise LPIs, each of which is for one core. So a source is the first of a
+// run of them, in the order of the cores.
+func messageSource() (lpi uint32, err error) {
+	return firstLPI + uint32(bound.Load())*cpu.MaxCores, nil
+}
+
+// Redistributor returns the mapped redistributor of a core, or 0 with a GICv2.
+func Redistributor(id int) uintptr { return cores[id].redistributor }
 
 func acknowledge() uint32
 func endInterrupt(acknowledged uint32)

@@ -5,6 +5,7 @@ package trap
 import (
 	"errors"
 	"runtime/goos"
+	"strconv"
 	"sync"
 	"sync/atomic"
 
@@ -15,13 +16,16 @@ import (
 // interrupt.
 type binding struct {
 	source  uint32
+	name    string
 	handler func()
 }
+
+const maxBindings = 64
 
 // Bindings are only ever added, so handlers read them without the lock.
 var (
 	bindLock sync.Mutex
-	bindings [64]binding
+	bindings [maxBindings]binding
 	bound    atomic.Int32
 
 	// Whether the interrupt controller is up. It is set while one core runs.
@@ -44,7 +48,7 @@ func Handle(line Line, handler func()) error {
 	defer bindLock.Unlock()
 	source, err := lineSource(line.IRQ)
 	if err == nil {
-		err = bind(source, handler)
+		err = bind(source, "line "+strconv.Itoa(line.IRQ), handler)
 	}
 	if err == nil {
 		enableLine(line, source)
@@ -53,12 +57,23 @@ func Handle(line Line, handler func()) error {
 	return err
 }
 
-func bind(source uint32, handler func()) error {
+// HandleMessages calls handler, in interrupt context, on whichever core a device sends
+// a message to. Each architecture has its own way from the source to such a message.
+func HandleMessages(name string, handler func()) (source uint32, err error) {
+	bindLock.Lock()
+	defer bindLock.Unlock()
+	if source, err = messageSource(); err == nil {
+		err = bind(source, name, handler)
+	}
+	return source, err
+}
+
+func bind(source uint32, name string, handler func()) error {
 	n := bound.Load()
 	if int(n) == len(bindings) {
 		return errors.New("too many interrupt handlers")
 	}
-	bindings[n] = binding{source, handler}
+	bindings[n] = binding{source, name, handler}
 	bound.Store(n + 1)
 	return nil
 }
@@ -66,7 +81,21 @@ func bind(source uint32, handler func()) error {
 func runHandlers(source uint32) {
 	for i := range bound.Load() {
 		if b := &bindings[i]; b.source == source {
+			thisCore().handled[i].Add(1)
 			b.handler()
+		}
+	}
+}
+
+// Handled gives the name of each handler, and how often each core has called it.
+func Handled(yield func(name string, counts []uint64) bool) {
+	for i := range bound.Load() {
+		counts := make([]uint64, Cores())
+		for id := range counts {
+			counts[id] = cores[id].handled[i].Load()
+		}
+		if !yield(bindings[i].name, counts) {
+			return
 		}
 	}
 }

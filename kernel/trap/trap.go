@@ -82,6 +82,8 @@ type core struct {
 
 	timerCost int64 // the nanoseconds that setting the timer takes, at best
 
+	handled [maxBindings]atomic.Uint64 // any core may read these
+
 	// Compiled code finds its stack limit in g. This one's is 0, so the stack
 	// never grows, and an overflow meets the guard page.
 	g [128]uintptr

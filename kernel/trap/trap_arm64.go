@@ -135,7 +135,8 @@ func (c *core) decode(ctx *Context) (e Exception, ok bool) {
 }
 
 type archCore struct {
-	target uint64 // how the controller addresses this core
+	target        uint64 // how the controller addresses this core
+	redistributor uintptr
 }
 
 func (c *core) install() {

@@ -94,8 +94,8 @@ const (
 )
 
 // join adds a packet to the run or starts one with it, or else reports false.
-func (l *Link) join(proto tcpip.NetworkProtocolNumber, packet []byte, checked bool) bool {
-	r := &l.run
+func (p *pair) join(proto tcpip.NetworkProtocolNumber, packet []byte, checked bool) bool {
+	r := &p.run
 	if len(packet) > maxRun {
 		return false
 	}
@@ -109,7 +109,7 @@ func (l *Link) join(proto tcpip.NetworkProtocolNumber, packet []byte, checked bo
 	if r.continuedBy(s) {
 		r.first.tcp.SetWindowSize(s.tcp.WindowSize())
 	} else {
-		l.endRun()
+		p.endRun()
 		if r.packet == nil {
 			r.packet = make([]byte, 0, maxRun)
 		}
@@ -140,13 +140,13 @@ func (r *run) followedBy(s segment) bool {
 // ports returns both ports as one number.
 func (s segment) ports() uint32 { return binary.BigEndian.Uint32(s.tcp) }
 
-func (l *Link) endRun() {
-	if r := &l.run; len(r.packet) > 0 {
+func (p *pair) endRun() {
+	if r := &p.run; len(r.packet) > 0 {
 		r.first.setLength(len(r.packet) - len(r.first.ip) - len(r.first.tcp))
-		if l.shortcut.Load().admits(r.first) {
-			l.deliverToTCP(r)
+		if p.shortcut.Load().admits(r.first) {
+			p.deliverToTCP(r)
 		} else {
-			l.deliver(r.proto, r.packet, nil, true)
+			p.deliver(r.proto, r.packet, nil, true)
 		}
 		r.packet = r.packet[:0]
 	}

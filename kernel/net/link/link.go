@@ -1,9 +1,9 @@
 // Package link joins netstack to an Ethernet card.
 //
-// One goroutine, the poller, sleeps until the card interrupts, and then takes
-// frames in batches with the interrupt off. Whoever has a packet to send copies
-// it to the card at once; a queue and a goroutine for that would add a hand-off
-// to every reply, so they exist only while the card's ring is full.
+// Each of the card's pairs of queues has a goroutine, its poller, which sleeps until
+// the card interrupts, and then takes frames in batches with the interrupt off. Whoever
+// has a packet to send copies it to the card at once; a queue and a goroutine for that
+// would add a hand-off to every reply, so they exist only while the card's ring is full.
 //
 // Netstack's cost is mostly per packet, so the link shows it few and large
 // ones. It cuts up outgoing TCP packets if the card cannot, and joins incoming
@@ -26,12 +26,16 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
-// A Device moves frames, as a *virtio.Net does.
-type Device interface {
-	Wait(context.Context) error
-	Receive(limit int, deliver func(virtio.NetHeader, [][]byte)) (int, error)
+// A Carrier tells of a card's connection, as a *virtio.Net does.
+type Carrier interface {
 	LinkUp() bool
 	Moved() bool
+}
+
+// Queues move frames, as a *virtio.NetPair does.
+type Queues interface {
+	Wait(context.Context) error
+	Receive(limit int, deliver func(virtio.NetHeader, [][]byte)) (int, error)
 	Send(context.Context, virtio.NetHeader, [][]byte) error
 	Flush()
 	Sending() bool
@@ -39,7 +43,8 @@ type Device interface {
 
 // A Card is a device and what it can do. See virtio.Net.
 type Card struct {
-	Device
+	Carrier
+	Pairs                      []Queues
 	MAC                        [6]byte
 	MTU, MaxMTU                int
 	SendChecksum, SendSegments bool
@@ -49,7 +54,9 @@ type Card struct {
 type Link struct {
 	card     Card
 	address  tcpip.LinkAddress
+	pairs    []*pair
 	up       atomic.Bool
+	failed   atomic.Bool
 	mtu      atomic.Uint32
 	counters Counters
 
@@ -61,12 +68,18 @@ type Link struct {
 	protocols protocols
 	events    Events
 
-	// The poller's.
-	run run
-
 	holdMu  sync.Mutex // before sendMu
 	holding atomic.Bool
 	held    []heldFrame
+}
+
+// A pair is the link's state for one pair of queues.
+type pair struct {
+	*Link
+	queues Queues
+
+	// The poller's.
+	run run
 
 	sendMu  sync.Mutex
 	parts   [][]byte // of the packet in hand
@@ -76,7 +89,7 @@ type Link struct {
 	notices notices
 }
 
-// Events are how the poller reports what is not for netstack. They must not block.
+// Events are how the pollers report what is not for netstack. They must not block.
 type Events struct {
 	// DHCP gets each frame for the DHCP client's port, if it is set.
 	DHCP func(frame []byte)
@@ -92,23 +105,29 @@ func New(card Card, b *budget.Budget) *Link {
 	l := &Link{card: card, address: tcpip.LinkAddress(card.MAC[:])}
 	l.up.Store(card.LinkUp())
 	l.mtu.Store(uint32(card.MTU))
-	l.backlog.account.Open(b)
-	l.notices.timer = time.AfterFunc(time.Hour, l.notifyIfOwed)
-	l.notices.timer.Stop()
-	l.notices.wake = make(chan struct{}, 1)
-	go l.notifier()
+	for _, queues := range card.Pairs {
+		p := &pair{Link: l, queues: queues}
+		p.backlog.account.Open(b)
+		p.notices.timer = time.AfterFunc(time.Hour, p.notifyIfOwed)
+		p.notices.timer.Stop()
+		p.notices.wake = make(chan struct{}, 1)
+		l.pairs = append(l.pairs, p)
+		go p.notifier()
+	}
 	return l
 }
 
-// Start starts the poller, once the link is the stack's interface number id.
+// Start starts the pollers, once the link is the stack's interface number id.
 func (l *Link) Start(s *stack.Stack, id tcpip.NICID, events Events) {
 	l.protocols.find(s, id)
 	l.id, l.events = id, events
-	go l.poll()
+	for _, p := range l.pairs {
+		go p.poll()
+	}
 }
 
 // Up reports whether the card has a carrier.
-func (l *Link) Up() bool { return l.up.Load() }
+func (l *Link) Up() bool { return l.up.Load() && !l.failed.Load() }
 
 // Counters are a link's totals of frames. One that the card cuts up counts once.
 type Counters struct {

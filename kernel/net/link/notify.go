@@ -29,10 +29,10 @@ type notices struct {
 }
 
 // flush sees that the frames in the ring leave soon. It needs sendMu.
-func (l *Link) flush() {
-	n := &l.notices
+func (p *pair) flush() {
+	n := &p.notices
 	if time.Since(n.last) >= notifyShare*n.cost {
-		l.notify()
+		p.notify()
 		return
 	}
 	if !n.owed {
@@ -48,31 +48,31 @@ func (l *Link) flush() {
 	}
 }
 
-func (l *Link) notify() {
-	n := &l.notices
-	if n.owed = false; l.backlog.waiting {
+func (p *pair) notify() {
+	n := &p.notices
+	if n.owed = false; p.backlog.waiting {
 		return // drain has the card
 	}
 	n.last = time.Now()
-	l.card.Flush()
+	p.queues.Flush()
 	n.cost += (min(time.Since(n.last), maxPause/notifyShare) - n.cost) / 8
 }
 
-func (l *Link) notifier() {
-	for range l.notices.wake {
+func (p *pair) notifier() {
+	for range p.notices.wake {
 		sync.Goyield() // unlike Gosched, ahead of goroutines that used up their slice
-		l.sendMu.Lock()
-		if l.notices.owed {
-			l.notify()
+		p.sendMu.Lock()
+		if p.notices.owed {
+			p.notify()
 		}
-		l.sendMu.Unlock()
+		p.sendMu.Unlock()
 	}
 }
 
-func (l *Link) notifyIfOwed() {
-	l.sendMu.Lock()
-	defer l.sendMu.Unlock()
-	if l.notices.ticking = false; l.notices.owed {
-		l.notify()
+func (p *pair) notifyIfOwed() {
+	p.sendMu.Lock()
+	defer p.sendMu.Unlock()
+	if p.notices.ticking = false; p.notices.owed {
+		p.notify()
 	}
 }

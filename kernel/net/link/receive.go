@@ -18,38 +18,45 @@ const (
 	dhcpClientPort = 68
 )
 
-func (l *Link) poll() {
-	receive := l.receive
+func (p *pair) poll() {
+	receive := p.receive
 	for {
-		n, err := l.card.Receive(batchSize, receive)
-		l.endRun()
+		n, err := p.queues.Receive(batchSize, receive)
+		p.endRun()
 		if n == batchSize {
 			runtime.Gosched()
 		} else if err == nil {
-			err = l.card.Wait(context.Background())
+			err = p.queues.Wait(context.Background())
 		}
-		if err != nil {
-			l.up.Store(false)
-			l.events.Failed(err)
+		if err != nil && !p.failed.Swap(true) {
+			p.events.Failed(err)
+		}
+		if p.failed.Load() {
 			return
 		}
-		up := l.card.LinkUp()
-		if wasUp, moved := l.up.Swap(up), l.card.Moved(); up && (moved || !wasUp) {
-			l.events.Reconnected()
+		if p == p.pairs[0] {
+			p.watchCarrier()
 		}
 	}
 }
 
+func (l *Link) watchCarrier() {
+	up := l.card.LinkUp()
+	if wasUp, moved := l.up.Swap(up), l.card.Moved(); up && (moved || !wasUp) {
+		l.events.Reconnected()
+	}
+}
+
 // receive takes a frame from the card. A frame of ordinary size has one part.
-func (l *Link) receive(h virtio.NetHeader, parts [][]byte) {
+func (p *pair) receive(h virtio.NetHeader, parts [][]byte) {
 	frame := parts[0]
 	if len(frame) <= header.EthernetMinimumSize {
 		return
 	}
-	if multicast := frame[0]&1 != 0; !multicast && [6]byte(frame) != l.card.MAC {
+	if multicast := frame[0]&1 != 0; !multicast && [6]byte(frame) != p.card.MAC {
 		return
 	}
-	l.counters.Received.add(parts)
+	p.counters.Received.add(parts)
 	proto, packet := header.Ethernet(frame).Type(), frame[header.EthernetMinimumSize:]
 	checked := h.Flags&(virtio.NeedsChecksum|virtio.ChecksumValid) != 0
 	if proto == header.IPv4ProtocolNumber {
@@ -58,19 +65,19 @@ func (l *Link) receive(h virtio.NetHeader, parts [][]byte) {
 			checked && !ip.IsChecksumValid() { // the card vouches only for the payload
 			return
 		}
-		if l.events.DHCP != nil && isDHCP(ip) {
-			l.events.DHCP(bytes.Join(parts, nil))
+		if p.events.DHCP != nil && isDHCP(ip) {
+			p.events.DHCP(bytes.Join(parts, nil))
 			return
 		}
 	}
-	if l.holding.Load() && l.hold(proto, parts, checked) {
+	if p.holding.Load() && p.hold(proto, parts, checked) {
 		return
 	}
-	if len(parts) == 1 && l.join(proto, packet, checked) {
+	if len(parts) == 1 && p.join(proto, packet, checked) {
 		return
 	}
-	l.endRun()
-	l.deliver(proto, packet, parts[1:], checked)
+	p.endRun()
+	p.deliver(proto, packet, parts[1:], checked)
 }
 
 func isDHCP(ip header.IPv4) bool {

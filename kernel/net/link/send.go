@@ -3,6 +3,8 @@ package link
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
+	"slices"
 	"unsafe"
 
 	"github.com/yolk-go/yolk/drivers/virtio"
@@ -24,26 +26,43 @@ const (
 // WritePacket never waits. What neither the ring nor the backlog has room for
 // is lost, as on a congested wire.
 func (l *Link) WritePacket(pkt *stack.PacketBuffer) tcpip.Error {
-	l.sendMu.Lock()
-	defer l.sendMu.Unlock()
-	parts := l.gather(pkt)
+	l.pairFor(pkt).write(pkt)
+	return nil
+}
+
+// pairFor chooses by the ports, so that a connection's packets stay in order. The
+// card returns its replies on the same pair.
+func (l *Link) pairFor(pkt *stack.PacketBuffer) *pair {
+	const portsSize, goldenRatio = 4, 0x9e3779b9
+	if len(l.pairs) > 1 {
+		hasPorts := pkt.TransportProtocolNumber == header.TCPProtocolNumber || pkt.TransportProtocolNumber == header.UDPProtocolNumber
+		if h := pkt.TransportHeader().Slice(); hasPorts && len(h) >= portsSize {
+			return l.pairs[uint64(binary.BigEndian.Uint32(h)*goldenRatio)*uint64(len(l.pairs))>>32]
+		}
+	}
+	return l.pairs[0]
+}
+
+func (p *pair) write(pkt *stack.PacketBuffer) {
+	p.sendMu.Lock()
+	defer p.sendMu.Unlock()
+	parts := p.gather(pkt)
 	if gso := &pkt.GSOOptions; gso.Type == stack.GSONone {
-		l.transmit(virtio.NetHeader{}, parts)
+		p.transmit(virtio.NetHeader{}, parts)
 	} else {
 		// Netstack writes all headers to one buffer.
 		size := pkt.HeaderSize()
 		f, length := tcpFrame{parts[0][:size], int(gso.L3HdrLen)}, pkt.Size()-size
 		parts[0] = parts[0][size:]
 		// The connection may be older than the link's MTU.
-		l.sendTCP(f, parts, length, min(int(gso.MSS), int(l.MTU())+header.EthernetMinimumSize-size))
+		p.sendTCP(f, parts, length, min(int(gso.MSS), int(p.MTU())+header.EthernetMinimumSize-size))
 		// TCP has chosen not to delay this ACK, so the peer may be waiting for it.
 		if length == 0 && f.segment().tcp.Flags() == header.TCPFlagAck {
-			l.notify()
-			return nil
+			p.notify()
+			return
 		}
 	}
-	l.flush()
-	return nil
+	p.flush()
 }
 
 func (l *Link) WritePackets(packets stack.PacketBufferList) (int, tcpip.Error) {
@@ -55,31 +74,34 @@ func (l *Link) WritePackets(packets stack.PacketBufferList) (int, tcpip.Error) {
 
 // Send sends a complete frame that does not come from netstack.
 func (l *Link) Send(frame []byte) {
-	l.sendMu.Lock()
-	defer l.sendMu.Unlock()
-	l.transmit(virtio.NetHeader{}, [][]byte{frame})
-	l.flush()
+	p := l.pairs[0]
+	p.sendMu.Lock()
+	defer p.sendMu.Unlock()
+	p.transmit(virtio.NetHeader{}, [][]byte{frame})
+	p.flush()
 }
 
 // Sending reports whether the card has yet to take some frame.
-func (l *Link) Sending() bool {
-	l.sendMu.Lock()
-	defer l.sendMu.Unlock()
-	return l.backlog.draining || l.card.Sending()
+func (l *Link) Sending() bool { return slices.ContainsFunc(l.pairs, (*pair).sending) }
+
+func (p *pair) sending() bool {
+	p.sendMu.Lock()
+	defer p.sendMu.Unlock()
+	return p.backlog.draining || p.queues.Sending()
 }
 
 // gather is pkt.AsSlices without the allocation.
-func (l *Link) gather(pkt *stack.PacketBuffer) [][]byte {
+func (p *pair) gather(pkt *stack.PacketBuffer) [][]byte {
 	views, skip := pkt.AsViewList()
-	l.parts = l.parts[:0]
+	p.parts = p.parts[:0]
 	for v := views.Front(); v != nil; v = v.Next() {
 		b := v.AsSlice()
 		if skip < len(b) {
-			l.parts = append(l.parts, b[skip:])
+			p.parts = append(p.parts, b[skip:])
 		}
 		skip = max(0, skip-len(b))
 	}
-	return l.parts
+	return p.parts
 }
 
 // A tcpFrame is the headers of a TCP packet whose checksum covers only the
@@ -95,9 +117,9 @@ func (f tcpFrame) segment() segment {
 }
 
 // sendTCP sends length bytes of payload in segments of at most mss.
-func (l *Link) sendTCP(f tcpFrame, payload [][]byte, length, mss int) {
-	if !l.card.SendChecksum || length > mss && !l.card.SendSegments {
-		l.sendSegments(f, payload, length, mss)
+func (p *pair) sendTCP(f tcpFrame, payload [][]byte, length, mss int) {
+	if !p.card.SendChecksum || length > mss && !p.card.SendSegments {
+		p.sendSegments(f, payload, length, mss)
 		return
 	}
 	h := virtio.NetHeader{
@@ -111,27 +133,27 @@ func (l *Link) sendTCP(f tcpFrame, payload [][]byte, length, mss int) {
 			h.Segmentation = virtio.SegmentTCP4
 		}
 	}
-	l.pieces = append(append(l.pieces[:0], f.headers), payload...)
-	l.transmit(h, l.pieces)
+	p.pieces = append(append(p.pieces[:0], f.headers), payload...)
+	p.transmit(h, p.pieces)
 }
 
 // sendSegments does the work of a card with no offloads.
-func (l *Link) sendSegments(f tcpFrame, payload [][]byte, length, mss int) {
-	f.headers = append(l.headers[:0], f.headers...)
+func (p *pair) sendSegments(f tcpFrame, payload [][]byte, length, mss int) {
+	f.headers = append(p.headers[:0], f.headers...)
 	s := f.segment()
 	flags, several := s.tcp.Flags(), length > mss
 	for {
 		size := min(length, mss)
 		length -= size
 		var sum checksum.Checksumer
-		l.pieces = append(l.pieces[:0], f.headers)
+		p.pieces = append(p.pieces[:0], f.headers)
 		for need := size; need > 0; {
 			piece := payload[0][:min(need, len(payload[0]))]
 			if payload[0] = payload[0][len(piece):]; len(payload[0]) == 0 {
 				payload = payload[1:]
 			}
 			sum.Add(piece)
-			l.pieces, need = append(l.pieces, piece), need-len(piece)
+			p.pieces, need = append(p.pieces, piece), need-len(piece)
 		}
 		if several {
 			s.setLength(size)
@@ -141,7 +163,7 @@ func (l *Link) sendSegments(f tcpFrame, payload [][]byte, length, mss int) {
 		}
 		s.tcp.SetChecksum(0)
 		s.tcp.SetChecksum(^checksum.Combine(s.headerSum(size), sum.Checksum()))
-		l.transmit(virtio.NetHeader{}, l.pieces)
+		p.transmit(virtio.NetHeader{}, p.pieces)
 		if length == 0 {
 			return
 		}
@@ -176,13 +198,13 @@ var never = func() context.Context {
 }()
 
 // transmit needs sendMu, and a flush to follow.
-func (l *Link) transmit(h virtio.NetHeader, parts [][]byte) {
-	b := &l.backlog
-	if l.advance() && l.offer(h, parts) {
+func (p *pair) transmit(h virtio.NetHeader, parts [][]byte) {
+	b := &p.backlog
+	if p.advance() && p.offer(h, parts) {
 		return
 	}
-	if all := b.account.Budget(); b.account.Held() >= min(maxBacklog, all.Size()/backlogShare) || len(b.frames) > 0 && all.Used() > all.Size() {
-		l.counters.Dropped.Add(1)
+	if all := b.account.Budget(); b.account.Held() >= min(maxBacklog, all.Size()/backlogShare/len(p.pairs)) || len(b.frames) > 0 && all.Used() > all.Size() {
+		p.counters.Dropped.Add(1)
 		return
 	}
 	frame := bytes.Join(parts, nil)
@@ -190,23 +212,23 @@ func (l *Link) transmit(h virtio.NetHeader, parts [][]byte) {
 	b.account.Add(cap(frame) + queuedFrameSize)
 	if !b.draining {
 		b.draining = true
-		go l.drain()
+		go p.drain()
 	}
 }
 
 // offer reports false if the ring is full. The poller reports a broken card.
-func (l *Link) offer(h virtio.NetHeader, parts [][]byte) bool {
-	if l.card.Send(never, h, parts) == context.Canceled {
+func (p *pair) offer(h virtio.NetHeader, parts [][]byte) bool {
+	if p.queues.Send(never, h, parts) == context.Canceled {
 		return false
 	}
-	l.counters.Sent.add(parts)
+	p.counters.Sent.add(parts)
 	return true
 }
 
 // advance moves frames from the backlog to the ring, and reports whether all went.
-func (l *Link) advance() bool {
-	b := &l.backlog
-	for len(b.frames) > 0 && !b.waiting && l.offer(b.frames[0].header, [][]byte{b.frames[0].frame}) {
+func (p *pair) advance() bool {
+	b := &p.backlog
+	for len(b.frames) > 0 && !b.waiting && p.offer(b.frames[0].header, [][]byte{b.frames[0].frame}) {
 		b.pop()
 	}
 	return len(b.frames) == 0
@@ -217,20 +239,20 @@ func (b *backlog) pop() {
 	b.frames[0], b.frames = queuedFrame{}, b.frames[1:]
 }
 
-func (l *Link) drain() {
-	b := &l.backlog
-	l.sendMu.Lock()
-	defer l.sendMu.Unlock()
-	for !l.advance() {
+func (p *pair) drain() {
+	b := &p.backlog
+	p.sendMu.Lock()
+	defer p.sendMu.Unlock()
+	for !p.advance() {
 		first := b.frames[0]
 		b.waiting = true
-		l.sendMu.Unlock()
-		l.card.Send(context.Background(), first.header, [][]byte{first.frame})
-		l.counters.Sent.add([][]byte{first.frame})
-		l.sendMu.Lock()
+		p.sendMu.Unlock()
+		p.queues.Send(context.Background(), first.header, [][]byte{first.frame})
+		p.counters.Sent.add([][]byte{first.frame})
+		p.sendMu.Lock()
 		b.waiting = false
 		b.pop()
 	}
 	b.draining = false
-	l.notify()
+	p.notify()
 }

@@ -96,6 +96,39 @@ func ArmFromACPI(table func(signature string) []byte) (m Arm) {
 	return m
 }
 
+// FindITS returns the MADT's only ITS (5.2.12.18), if the IORT leads PCI to it with no
+// change of ids (Arm DEN 0049, "IO Remapping Table").
+func FindITS(madt, iort []byte) Device {
+	const (
+		its, itsAddr, itsSize = 0x0f, 8, 128 << 10
+
+		firstNode, rootComplex                = 40, 2
+		nodeLength, nodeMappings, nodeMapping = 1, 8, 12
+		mappingSize, inputBase, outputBase    = 20, 0, 8
+	)
+	var found []Device
+	eachController(madt, func(entry []byte) {
+		if entry[0] == its {
+			found = append(found, Device{Addr: uintptr(Field(entry, itsAddr, 8) % highest), Size: itsSize})
+		}
+	})
+	after := func(b []byte, n uint64) []byte { return b[min(n, uint64(len(b))):] }
+	mapsPCI := false
+	for node := after(iort, Field(iort, firstNode, 4)); Field(node, nodeLength, 2) != 0; node = after(node, Field(node, nodeLength, 2)) {
+		mapping := after(node, Field(node, nodeMapping, 4))
+		for n := Field(node, nodeMappings, 4); n > 0; n, mapping = n-1, after(mapping, mappingSize) {
+			if len(mapping) < mappingSize || Field(mapping, inputBase, 4) != Field(mapping, outputBase, 4) {
+				return Device{}
+			}
+			mapsPCI = mapsPCI || node[0] == rootComplex
+		}
+	}
+	if len(found) != 1 || !mapsPCI {
+		return Device{}
+	}
+	return found[0]
+}
+
 // FirmwareConfigID is the hardware id of QEMU's fw_cfg.
 const FirmwareConfigID = "QEMU0002"
 

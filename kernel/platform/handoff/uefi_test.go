@@ -43,6 +43,30 @@ func TestReadUEFI(t *testing.T) {
 	}
 }
 
+func TestFindITS(t *testing.T) {
+	le := binary.LittleEndian
+	its := append(le.AppendUint64([]byte{0x0f, 20, 0, 0, 0, 0, 0, 0}, 0x808_0000), 0, 0, 0, 0)
+	iort := func(kind, outputBase uint32) []byte {
+		table, _ := binary.Append(make([]byte, 36), le, []uint32{1, 48, 0, kind | 36<<8, 0, 1, 16, 0, 0xffff, outputBase, 0, 0})
+		return table
+	}
+	for name, test := range map[string]struct {
+		controllers, iort []byte
+		want              uintptr
+	}{
+		"same ids":        {its, iort(2, 0), 0x808_0000},
+		"other ids":       {its, iort(2, 0x1_0000), 0},
+		"no root complex": {its, iort(1, 0), 0},
+		"cut short":       {its, iort(2, 0)[:70], 0},
+		"no IORT":         {its, nil, 0},
+		"two of them":     {slices.Concat(its, its), iort(2, 0), 0},
+	} {
+		if got := FindITS(append(make([]byte, 44), test.controllers...), test.iort); got.Addr != test.want {
+			t.Errorf("%s: got %+v", name, got)
+		}
+	}
+}
+
 func FuzzUEFI(f *testing.F) {
 	f.Add(sampleUEFI()[:0x1200])
 	f.Fuzz(func(t *testing.T, start []byte) {
@@ -55,6 +79,7 @@ func FuzzUEFI(f *testing.F) {
 		if m := ArmFromACPI(func(string) []byte { return start }); m.PCI.Line != nil {
 			m.PCI.Line(1, 1)
 		}
+		FindITS(start, start)
 		FindSMBIOS(start)
 		OEMStrings(start)
 	})

@@ -57,15 +57,15 @@ func (r *registers) Write(offset uintptr, _ int, value uint32) {
 	*(*uint32)(unsafe.Add(r.base, offset)) = value
 }
 
-func openCard() *virtio.Net {
+func openCard() *virtio.NetPair {
 	for _, slot := range slots {
 		host := virtio.Host{DMA: dma, Listen: func(handler func()) error { return handle(slot.line, handler) }, Edge: slot.line.edge}
 		if t, _ := virtio.NewMMIO(&registers{unsafe.Pointer(mapDevice(slot.addr, slot.size))}, host); t != nil && t.Kind() == virtio.KindNet {
-			card, err := virtio.OpenNet(t)
+			card, err := virtio.OpenNet(t, 1)
 			if err != nil {
 				log.Fatal(err)
 			}
-			return card
+			return card.Pairs[0]
 		}
 	}
 	log.Fatal("no network card")
