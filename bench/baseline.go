@@ -10,12 +10,11 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/u-root/u-root/pkg/cpio"
 
 	"github.com/yolk-go/yolk/internal/qemuenv"
-	"github.com/yolk-go/yolk/qemu"
+	"github.com/yolk-go/yolk/tests/nest"
 )
 
 // linux runs programs as the first process of Debian's cloud kernel.
@@ -34,16 +33,16 @@ func newLinux(ctx context.Context, dir string) (*linux, error) {
 	options := []string{"quiet", "mitigations=off", "cryptomgr.notests", "panic=-1"}
 	if *arch == "amd64" {
 		// Told its rate, Linux neither calibrates the counter nor distrusts it.
-		options = append(options, "console=ttyS0", "reboot=t", "no_timer_check", "tsc=reliable", fmt.Sprint("tsc_early_khz=", counterKHz()))
+		options = append(options, "console=ttyS0", "reboot=t", "no_timer_check", "tsc=reliable", fmt.Sprint("tsc_early_khz=", nest.CounterRate()/1000))
 	} else {
 		options = append(options, "console=ttyAMA0", "nokaslr")
 	}
 	return &linux{dir, k, options, map[string]bool{}}, nil
 }
 
-func (l *linux) name() string      { return "linux" }
-func (l *linux) directory() string { return l.dir }
-func (l *linux) environ() []string { return qemuenv.Environ() }
+func (l *linux) name() string             { return "linux" }
+func (l *linux) directory() string        { return l.dir }
+func (l *linux) environ(machine) []string { return qemuenv.Environ() }
 
 func (l *linux) build(ctx context.Context, dir, binary string) error {
 	return goBuild(ctx, dir, binary)
@@ -105,27 +104,11 @@ func (l *linux) pack(ctx context.Context, m machine, initramfs string) error {
 	return os.WriteFile(initramfs, archive.Bytes(), 0o666)
 }
 
-// command starts from the command line of a Yolk guest, so that the machines
-// cannot drift apart, and swaps Yolk's channels to the host for a serial port.
 func (l *linux) command(files []string, m machine) ([]string, error) {
-	var disks []qemu.Disk
-	if m.disk != "" {
-		disks = []qemu.Disk{{File: m.disk, Guest: "/data"}}
+	options := l.options
+	if m.counted && *arch == "amd64" {
+		options = slices.Concat(options, []string{"tsc_early_khz=1000000"}) // a tick is an instruction
 	}
-	args, err := qemu.Config{
-		Image: files[0], Arch: *arch, CPUs: m.cpus, Memory: int64(m.memory) << 20,
-		Net: m.network.String(), Ports: m.ports, Disks: disks,
-	}.Command()
-	if err != nil {
-		return nil, err
-	}
-	for i := len(args) - 2; i > 0; i-- {
-		if slices.Contains([]string{"-initrd", "-append", "-chardev", "-serial", "-mon"}, args[i]) ||
-			args[i] == "-device" && strings.Contains(args[i+1], "serial") && !strings.Contains(args[i+1], "drive=") {
-			args = slices.Delete(args, i, i+2)
-			i = min(i, len(args)-1)
-		}
-	}
-	line := strings.Join(slices.Concat(l.options, []string{"--"}, m.args), " ")
-	return append(args, "-initrd", files[1], "-append", line, "-serial", "stdio"), nil
+	args, err := plainCommand(files[0], options, m)
+	return append(args, "-initrd", files[1]), err
 }

@@ -29,7 +29,7 @@ type system interface {
 	files(ctx context.Context, m machine) ([]string, error)
 	// command returns the command line that boots those files.
 	command(files []string, m machine) ([]string, error)
-	environ() []string // for that command
+	environ(m machine) []string // for that command
 }
 
 // A machine says what to boot.
@@ -41,6 +41,10 @@ type machine struct {
 	network network
 	ports   []qemu.Port
 	disk    string // a file to mount on /data; it needs a network
+
+	fitTLB  bool // Yolk may help the emulator, as it does by default
+	counted bool // the emulator counts instructions, and tells them on monitorSocket
+	nested  bool // it runs on the KVM of package nest
 }
 
 const defaultMemory = 256
@@ -98,7 +102,7 @@ func start(ctx context.Context, s system, m machine, ready string) (*guest, erro
 	g := &guest{machine: m}
 	g.ctx, g.cancel = context.WithTimeout(ctx, 2*time.Minute+3**duration)
 	g.cmd = exec.CommandContext(g.ctx, args[0], args[1:]...)
-	g.cmd.Env = s.environ()
+	g.cmd.Env = s.environ(m)
 	g.cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	stdout, err := g.cmd.StdoutPipe()
 	if err == nil {

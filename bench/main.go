@@ -33,6 +33,7 @@ var (
 	deb      = flag.String("deb", "", "a Debian kernel package to use, in place of downloading one")
 	outDir   = flag.String("out", "bin/bench", "the directory for programs, images and results")
 	page     = flag.String("page", "", "a Markdown `file` whose table for this architecture to replace")
+	inside   = flag.Bool("inside", false, "count the exits of the guest that the arguments boot, as the exits measure does under KVM")
 )
 
 func main() {
@@ -57,6 +58,9 @@ func usage() {
 }
 
 func run(ctx context.Context) error {
+	if *inside {
+		return printExits(ctx, flag.Args())
+	}
 	chosen, err := choose(flag.Args())
 	if err != nil {
 		return err

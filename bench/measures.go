@@ -19,7 +19,7 @@ import (
 type measure struct {
 	name    string
 	take    func(context.Context, system) (values, error)
-	once    bool // it gives the same values every time
+	once    bool // it gives the same values every time, or takes minutes
 	figures []figure
 }
 
@@ -45,10 +45,10 @@ const (
 
 var measures = []measure{
 	{name: "boot", take: boot, figures: []figure{
-		{"Boot", "Launch to the first line of `main`", "ms", gain(12)},
+		{"Boot", "Launch to the first line of `main`", "ms", gain(14)},
 	}},
 	{name: "boot-http", take: bootHTTP, figures: []figure{
-		{"BootHTTP", "Launch to the first HTTP reply", "ms", gain(6)},
+		{"BootHTTP", "Launch to the first HTTP reply", "ms", gain(9)},
 	}},
 	{name: "boot-memory", take: bootMemory, figures: []figure{
 		{"BootMemory", "Boot with 4 GiB, over boot with 128 MiB", "times", atMost(1.15)},
@@ -84,28 +84,37 @@ var measures = []measure{
 		{"Idle", "Host core used by an idle server", "%", atMost(2)},
 	}},
 	{name: "http1", take: requests(1), figures: []figure{
-		{"HTTP1", "`net/http`, 32 connections, 1 vCPU", "req/s", gain(1.2)},
+		{"HTTP1", "`net/http`, 32 connections, 1 vCPU", "req/s", gain(1.8)},
 		{"HTTP1P99", "The same, p99", "ms", gain(1)},
 	}},
 	{name: "http2", take: requests(2), figures: []figure{
-		{"HTTP2", "`net/http`, 32 connections, 2 vCPUs", "req/s", gain(1.2)},
+		{"HTTP2", "`net/http`, 32 connections, 2 vCPUs", "req/s", gain(1.3)},
 		{"HTTP2P99", "The same, p99", "ms", gain(1)},
 	}},
+	{name: "limit", take: inMemory, figures: []figure{
+		{"HTTPLimit", "`net/http` on 32 connections in memory, with no network, 1 vCPU", "req/s", target{}},
+	}},
+	{name: "instructions", take: instructions, figures: []figure{
+		{"BootInstructions", "Guest instructions from reset until a server listens", "millions", gain(1)},
+		{"RequestInstructions", "Guest instructions for a request, 1 client", "thousands", gain(1)},
+		{"BusyInstructions", "The same, 8 clients", "thousands", gain(1)},
+	}},
+	{name: "exits", take: exits, once: true, figures: exitFigures()},
 	{name: "spin", take: replyWhileSpinning, figures: []figure{
 		{"HTTPBusy", "HTTP reply, every P spinning", "ms", gain(5)},
 	}},
 	evenMix.measure("even1", 1), evenMix.measure("even2", 2),
 	unevenMix.measure("uneven1", 1), unevenMix.measure("uneven2", 2),
 	{name: "connect", take: connections, figures: []figure{
-		{"Connect", "New connections, one request each", "conn/s", gain(1)},
+		{"Connect", "New connections, one request each", "conn/s", gain(1.5)},
 	}},
 	{name: "stream", take: userStreams, figures: []figure{
-		{"UserIn", "One TCP stream in, user networking", "MiB/s", gain(1)},
-		{"UserOut", "One TCP stream out, user networking", "MiB/s", gain(1)},
+		{"UserIn", "One TCP stream in, user networking", "MiB/s", gain(1.5)},
+		{"UserOut", "One TCP stream out, user networking", "MiB/s", gain(1.5)},
 	}},
 	{name: "tap", take: tapStreams, figures: []figure{
-		{"TapIn", "One TCP stream in, tap", "MiB/s", gain(1)},
-		{"TapOut", "One TCP stream out, tap", "MiB/s", gain(1)},
+		{"TapIn", "One TCP stream in, tap", "MiB/s", gain(1.5)},
+		{"TapOut", "One TCP stream out, tap", "MiB/s", gain(1.5)},
 	}},
 	{name: "files", take: inGuest("files", 1), figures: []figure{
 		{"Files", "Create, write, read and remove a 1 KiB file", "µs", gain(2)},
@@ -169,15 +178,20 @@ func inGuest(name string, cpus int) func(context.Context, system) (values, error
 	}
 }
 
-// figuresOf boots the work program, and returns the figures that it prints.
+// figuresOf boots a program, and returns the figures that it prints.
 func figuresOf(ctx context.Context, s system, m machine) (values, error) {
 	g, err := start(ctx, s, m, "done")
 	if err != nil {
 		return nil, err
 	}
 	defer g.stop()
-	v := values{}
-	for _, line := range g.printed {
+	return parseFigures(g.printed)
+}
+
+// parseFigures reads lines of the form "figure NAME VALUE".
+func parseFigures(lines []string) (v values, err error) {
+	v = values{}
+	for _, line := range lines {
 		if words := strings.Fields(line); len(words) == 3 && words[0] == "figure" {
 			if v[words[1]], err = strconv.ParseFloat(words[2], 64); err != nil {
 				return nil, err

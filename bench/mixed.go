@@ -53,7 +53,7 @@ func (m mix) measure(name string, cpus int) measure {
 }
 
 func (m mix) take(ctx context.Context, s system, cpus int, prefix string) (values, error) {
-	g, err := serve(ctx, s, machine{program: mixedServer, cpus: cpus})
+	g, err := serve(ctx, s, machine{program: mixedServer, cpus: cpus, fitTLB: true})
 	if err != nil {
 		return nil, err
 	}

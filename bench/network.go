@@ -160,6 +160,10 @@ func requests(cpus int) func(context.Context, system) (values, error) {
 	}
 }
 
+func inMemory(ctx context.Context, s system) (values, error) {
+	return figuresOf(ctx, s, machine{program: server, args: []string{"limit"}, network: userNetwork})
+}
+
 func connections(ctx context.Context, s system) (values, error) {
 	const clients = 2 // more would overflow QEMU's backlog
 	t, err := load(ctx, s, machine{}, clients, "-H", "Connection: close")
@@ -197,9 +201,13 @@ func userStreams(ctx context.Context, s system) (values, error) {
 	return streams(ctx, s, userNetwork, "User")
 }
 
-// tapStreams works in a network namespace of its own, which belongs to one
+func tapStreams(ctx context.Context, s system) (values, error) {
+	return onTap(ctx, s, func() (values, error) { return streams(ctx, s, tapNetwork, "Tap") })
+}
+
+// onTap takes a measure in a network namespace of its own, which belongs to one
 // thread and the processes that it starts.
-func tapStreams(ctx context.Context, s system) (v values, err error) {
+func onTap(ctx context.Context, s system, take func() (values, error)) (v values, err error) {
 	// The build may need the host's network.
 	if _, err := s.files(ctx, machine{program: server, network: tapNetwork}); err != nil {
 		return nil, err
@@ -216,7 +224,7 @@ func tapStreams(ctx context.Context, s system) (v values, err error) {
 		ip.Stdin = strings.NewReader(fmt.Sprintf(
 			"tuntap add %[1]s mode tap\naddress add 10.0.2.2/24 dev %[1]s\nlink set %[1]s up\n", tapName))
 		if _, err = output(ip); err == nil {
-			v, err = streams(ctx, s, tapNetwork, "Tap")
+			v, err = take()
 		}
 	}()
 	<-done

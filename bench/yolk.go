@@ -24,7 +24,13 @@ func newYolk(ctx context.Context, dir string) (*yolk, error) {
 
 func (y *yolk) name() string      { return "yolk" }
 func (y *yolk) directory() string { return y.dir }
-func (y *yolk) environ() []string { return os.Environ() }
+
+func (y *yolk) environ(m machine) []string {
+	if m.fitTLB {
+		return os.Environ()
+	}
+	return append(os.Environ(), "YOLK_FIT_TLB=0")
+}
 
 func (y *yolk) build(ctx context.Context, dir, image string) error {
 	cmd := exec.CommandContext(ctx, y.executable, "build", "-arch", *arch, "-o", image)
@@ -45,6 +51,9 @@ func (y *yolk) files(ctx context.Context, m machine) ([]string, error) {
 }
 
 func (y *yolk) command(files []string, m machine) ([]string, error) {
+	if m.counted || m.nested {
+		return plainCommand(files[0], []string{"yolk.ip=" + guestAddress + "/24"}, m)
+	}
 	args := []string{y.executable, "run", "-cpus", fmt.Sprint(m.cpus), "-mem", fmt.Sprint(m.memory, "M"), "-net", m.network.String()}
 	if m.network == tapNetwork {
 		args = append(args, "-ip", guestAddress+"/24")

@@ -53,7 +53,7 @@ func (c Config) words() []string {
 	if c.Slice != 0 {
 		option(wire.OptionSlice, fmt.Sprint(c.Slice.Nanoseconds(), "ns"))
 	}
-	if c.Accel == emulation {
+	if c.Accel == emulation && os.Getenv("YOLK_FIT_TLB") != "0" {
 		option(wire.OptionEmulated, 1)
 	}
 	if c.Verbose {

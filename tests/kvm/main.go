@@ -2,10 +2,8 @@
 
 // Kvm runs the guest tests under real KVM. It is make kvm.
 //
-// It uses the host's KVM where that can boot an image. Otherwise it nests: QEMU's
-// emulator has AMD-V and Arm's EL2, so a Linux that boots in it has a /dev/kvm,
-// with KVM's own interrupt controllers and clock. The tests and their images are
-// built on the host either way.
+// It uses the host's KVM where that can boot an image, and otherwise nests one in the
+// emulator. The tests and their images are built on the host either way.
 package main
 
 import (
@@ -24,6 +22,7 @@ import (
 
 	"github.com/yolk-go/yolk/qemu"
 	"github.com/yolk-go/yolk/tests/harness"
+	"github.com/yolk-go/yolk/tests/nest"
 )
 
 var (
@@ -51,12 +50,6 @@ var suites = []suite{
 // guests are the programs that they boot, each with its flags for yolk build.
 var guests = [][]string{{"tests/guest/devices"}, {"tests/guest/core", "-ldflags=-checklinkname=0"}, {"tests/guest/sched"}, {"tests/guest/bbolt"}}
 
-// A step is one run of a test binary.
-type step struct {
-	dir  string
-	args []string
-}
-
 func main() {
 	log.SetFlags(0)
 	log.SetPrefix("kvm: ")
@@ -83,29 +76,28 @@ func test(ctx context.Context, arch string) error {
 	if err = probe(ctx, arch, image); err == nil {
 		log.Printf("%s: using the host's KVM", arch)
 		for _, s := range steps {
-			cmd := exec.CommandContext(ctx, s.args[0], s.args[1:]...)
-			cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = s.dir, append(os.Environ(), env...), os.Stdout, os.Stderr
+			cmd := exec.CommandContext(ctx, s.Args[0], s.Args[1:]...)
+			cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = s.Dir, append(os.Environ(), env...), os.Stdout, os.Stderr
 			err = errors.Join(err, cmd.Run())
 		}
 		return err
 	}
 	log.Printf("%s: nesting, as the host's KVM cannot boot the image: %v", arch, err)
-	system, err := debianSystem(ctx, arch)
-	if err != nil {
-		return err
-	}
-	for i, outer := range outerMachines[arch] {
+	err = nil
+	for i, outer := range nest.Machines[arch] {
 		if i > 0 { // these differ only in what the first suite covers
 			steps = steps[:1]
 		}
-		log.Printf("%s: in %s", arch, outer.machine)
-		err = errors.Join(err, system.run(ctx, outer, env, steps))
+		log.Printf("%s: in %s", arch, outer)
+		ctx, cancel := context.WithTimeout(ctx, timeLimit())
+		err = errors.Join(err, outer.Run(ctx, nest.Job{Shared: harness.Root(), Env: env, Steps: steps, Output: os.Stdout}))
+		cancel()
 	}
 	return err
 }
 
 // build returns the steps for an architecture, and one of their images.
-func build(arch string) (steps []step, image string, err error) {
+func build(arch string) (steps []nest.Step, image string, err error) {
 	needed := guests
 	if *short {
 		needed = guests[:1]
@@ -135,8 +127,8 @@ func build(arch string) (steps []step, image string, err error) {
 		if out, err := cmd.CombinedOutput(); err != nil {
 			return nil, "", fmt.Errorf("%v: %w\n%s", cmd, err, out)
 		}
-		steps = append(steps, step{filepath.Join(harness.Root(), s.dir),
-			[]string{binary, "-test.v", fmt.Sprint("-test.timeout=", timeLimit()), fmt.Sprint("-test.short=", *short), "-test.run=" + pattern}})
+		steps = append(steps, nest.Step{Dir: filepath.Join(harness.Root(), s.dir),
+			Args: []string{binary, "-test.v", fmt.Sprint("-test.timeout=", timeLimit()), fmt.Sprint("-test.short=", *short), "-test.run=" + pattern}})
 	}
 	return steps, image, nil
 }

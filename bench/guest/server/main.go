@@ -1,5 +1,6 @@
 // Server is the far end of the network measures: HTTP on port 8080, and plain
-// streams on port 9000.
+// streams on port 9000. With the argument "limit", it measures its HTTP server
+// with no network.
 package main
 
 import (
@@ -8,7 +9,9 @@ import (
 	"log"
 	"net"
 	"net/http"
+	"os"
 	"runtime"
+	"time"
 )
 
 func main() {
@@ -20,6 +23,14 @@ func main() {
 			go spin()
 		}
 	})
+	http.HandleFunc("/sleep", func(http.ResponseWriter, *http.Request) {
+		for range 200 {
+			time.Sleep(5 * time.Millisecond)
+		}
+	})
+	if os.Args[len(os.Args)-1] == "limit" {
+		measureLimit()
+	}
 	web, streams := listen(":8080"), listen(":9000")
 	fmt.Println("listening")
 	go func() { log.Fatal(http.Serve(web, nil)) }()

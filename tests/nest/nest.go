@@ -1,6 +1,9 @@
 //go:build linux
 
-package main
+// Package nest runs commands under a Linux that has KVM, on a host that has none.
+// QEMU's emulator has AMD-V and Arm's EL2, so a Linux that boots in it has a /dev/kvm,
+// with KVM's own interrupt controllers and clock.
+package nest
 
 import (
 	"bytes"
@@ -17,14 +20,29 @@ import (
 	"github.com/u-root/u-root/pkg/cpio"
 
 	"github.com/yolk-go/yolk/kernel/cpu"
-	"github.com/yolk-go/yolk/tests/harness"
 )
 
-// An outerMachine is an emulated machine on which Linux offers KVM.
-type outerMachine struct {
-	machine, cpu, options string
-	cores                 int
-	setup                 string // shell commands that come before the tests
+// A Machine is an emulated one on which Linux offers KVM. It has no network.
+type Machine struct {
+	arch, kind, cpu, options string
+	cores                    int
+	setup                    string // shell commands that come before the steps
+}
+
+func (m Machine) String() string { return m.kind }
+
+// A Job is what a machine does. Each step runs even if another has failed.
+type Job struct {
+	Shared string   // a directory that it can read, at the same path
+	Env    []string // NAME=WORD
+	Steps  []Step
+	Output io.Writer
+}
+
+// A Step is a command and its working directory.
+type Step struct {
+	Dir  string
+	Args []string
 }
 
 // Linux rewrites its own code as the first guest starts and the last one ends, and
@@ -39,18 +57,19 @@ for core in 1 2; do echo 1 >/sys/devices/system/cpu/cpu$core/online || exit; don
 // first core must run no guest.
 const avoidFirstCore = "/tools/busybox taskset -p 6 $$ >/dev/null || exit"
 
-var outerMachines = map[string][]outerMachine{
-	"amd64": {{"q35", "max,vendor=AuthenticAMD,la57=off", "console=ttyS0 maxcpus=1", 3, holdKVM + avoidFirstCore}},
+// Machines has those of each architecture, the most common first.
+var Machines = map[string][]Machine{
+	"amd64": {{"amd64", "q35", "max,vendor=AuthenticAMD,la57=off", "console=ttyS0 maxcpus=1", 3, holdKVM + avoidFirstCore}},
 	"arm64": {
-		{"virt,virtualization=on,gic-version=3", "neoverse-n1", "console=ttyAMA0", 2, "export YOLK_GIC=gicv3"},
-		{"virt,virtualization=on,gic-version=2", "neoverse-n1", "console=ttyAMA0", 2, "export YOLK_GIC=gicv2"},
+		{"arm64", "virt,virtualization=on,gic-version=3", "neoverse-n1", "console=ttyAMA0", 2, "export YOLK_GIC=gicv3"},
+		{"arm64", "virt,virtualization=on,gic-version=2", "neoverse-n1", "console=ttyAMA0", 2, "export YOLK_GIC=gicv2"},
 	},
 }
 
 // monitors are shown to the tests if the host's PATH has them.
 var monitors = []string{"firecracker", "cloud-hypervisor"}
 
-// initScript makes the unpacked system the root, with the checkout where it is on the host.
+// initScript makes the unpacked system the root, with the shared directory where it is on the host.
 const initScript = `#!/busybox sh
 /busybox mkdir /bin /system /memory /new
 /busybox --install -s /bin
@@ -64,8 +83,9 @@ mkdir -p dev proc sys tmp run tools
 mount -t devtmpfs none dev
 mount -t proc none proc
 mount -t sysfs none sys
+mount -t tracefs none sys/kernel/tracing
 for dir in bin sbin lib lib64; do [ -e $dir ] || ln -s usr/$dir $dir; done
-share checkout "/new$(cat /checkout)"
+share shared "/new$(cat /shared)"
 cp -r /busybox /job /tools/. tools/
 ifconfig lo up
 echo 1 >proc/sys/vm/overcommit_memory # a guest may have more RAM than it touches
@@ -77,11 +97,11 @@ const passed = "all steps passed"
 
 func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
 
-func job(env []string, setup string, steps []step) string {
-	script := "export PATH=/usr/bin:/usr/sbin:/bin:/sbin:/tools " + strings.Join(env, " ") + "\n" + setup + "\nstatus=0\n"
-	for _, s := range steps {
-		script += "cd " + quote(s.dir) + " &&"
-		for _, arg := range s.args {
+func (j Job) script(setup string) string {
+	script := "export PATH=/usr/bin:/usr/sbin:/bin:/sbin:/tools " + strings.Join(j.Env, " ") + "\n" + setup + "\nstatus=0\n"
+	for _, s := range j.Steps {
+		script += "cd " + quote(s.Dir) + " &&"
+		for _, arg := range s.Args {
 			script += " " + quote(arg)
 		}
 		script += " || status=1\n"
@@ -89,10 +109,10 @@ func job(env []string, setup string, steps []step) string {
 	return script + "exit $status\n"
 }
 
-func (s *system) writeInitrd(w io.Writer, job string) error {
+func (s *system) writeInitrd(w io.Writer, script, shared string) error {
 	files := []cpio.Record{
-		cpio.StaticFile("init", initScript, 0o755), cpio.StaticFile("job", job, 0o644),
-		cpio.StaticFile("checkout", harness.Root(), 0o644), cpio.Directory("tools", 0o755),
+		cpio.StaticFile("init", initScript, 0o755), cpio.StaticFile("job", script, 0o644),
+		cpio.StaticFile("shared", shared, 0o644), cpio.Directory("tools", 0o755),
 	}
 	programs := map[string]string{}
 	var err error
@@ -122,8 +142,12 @@ func (s *system) writeInitrd(w io.Writer, job string) error {
 	return errors.Join(cpio.WriteRecords(archive, files), cpio.WriteTrailer(archive))
 }
 
-// run boots the system on an outer machine, which has no network, and runs the steps there.
-func (s *system) run(ctx context.Context, outer outerMachine, env []string, steps []step) error {
+// Run boots the machine and does the job. Give ctx a deadline, in case the machine hangs.
+func (m Machine) Run(ctx context.Context, job Job) error {
+	s, err := debianSystem(ctx, m.arch)
+	if err != nil {
+		return err
+	}
 	kernel, err := findFile(s.kernel, "boot/vmlinuz-*")
 	if err != nil {
 		return err
@@ -133,34 +157,33 @@ func (s *system) run(ctx context.Context, outer outerMachine, env []string, step
 		return err
 	}
 	defer os.Remove(initrd.Name())
-	if err := errors.Join(s.writeInitrd(initrd, job(env, outer.setup, steps)), initrd.Close()); err != nil {
+	if err := errors.Join(s.writeInitrd(initrd, job.script(m.setup), job.Shared), initrd.Close()); err != nil {
 		return err
 	}
-	options := "quiet loglevel=3 panic=-1 mitigations=off " + outer.options
+	options := "quiet loglevel=3 panic=-1 mitigations=off " + m.options
 	if s.arch == "amd64" { // Linux cannot measure an emulated counter, which is the host's
-		options += fmt.Sprint(" tsc=reliable tsc_early_khz=", counterRate()/1000)
+		options += fmt.Sprint(" tsc=reliable tsc_early_khz=", CounterRate()/1000)
 	}
 	share := func(tag, dir string) string {
 		return "local,security_model=none,readonly=on,multidevs=remap,mount_tag=" + tag + ",path=" + strings.ReplaceAll(dir, ",", ",,")
 	}
-	ctx, cancel := context.WithTimeout(ctx, timeLimit()) // in case the outer machine hangs
-	defer cancel()
 	cmd := exec.CommandContext(ctx, emulators[s.arch].program, "-nodefaults", "-display", "none", "-no-reboot", "-serial", "stdio",
-		"-accel", "tcg", "-machine", outer.machine, "-cpu", outer.cpu, "-smp", fmt.Sprint(outer.cores), "-m", "3G", "-device", "virtio-rng-pci",
-		"-virtfs", share("system", s.root), "-virtfs", share("checkout", harness.Root()),
+		"-accel", "tcg", "-machine", m.kind, "-cpu", m.cpu, "-smp", fmt.Sprint(m.cores), "-m", "3G", "-device", "virtio-rng-pci",
+		"-virtfs", share("system", s.root), "-virtfs", share("shared", job.Shared),
 		"-kernel", kernel, "-initrd", initrd.Name(), "-append", options)
 	var output bytes.Buffer
-	cmd.Stdout, cmd.Stderr = io.MultiWriter(os.Stdout, &output), os.Stderr
+	cmd.Stdout, cmd.Stderr = io.MultiWriter(job.Output, &output), os.Stderr
 	if err := cmd.Run(); err != nil {
 		return cmp.Or(ctx.Err(), err)
 	}
 	if !strings.Contains(output.String(), passed) {
-		return errors.New("tests failed in " + outer.machine)
+		return errors.New("a step failed in " + m.kind)
 	}
 	return nil
 }
 
-func counterRate() uint64 {
+// CounterRate returns the ticks in a second of the host's counter, which emulated amd64 guests share.
+func CounterRate() uint64 {
 	// A stall between the two readings of a pair would spoil the rate.
 	read := func() (ticks uint64, at time.Time) {
 		for {

@@ -1,0 +1,57 @@
+//go:build linux
+
+package main
+
+import (
+	"errors"
+	"io"
+	"net"
+	"time"
+)
+
+// clients are connections to the server that make a given number of requests, as wrk cannot.
+type clients []net.Conn
+
+// connect returns once each client has had a reply.
+func connect(g *guest, n int) (c clients, err error) {
+	for range n {
+		conn, err := net.DialTimeout("tcp", g.addr(webPort), 20*time.Second)
+		if err == nil {
+			deadline, _ := g.ctx.Deadline()
+			conn.SetDeadline(deadline)
+			c, err = append(c, conn), clients{conn}.request("/", 1)
+		}
+		if err != nil {
+			c.close()
+			return nil, err
+		}
+	}
+	return c, nil
+}
+
+// request shares a total of requests among the clients. A reply must be one segment.
+func (c clients) request(path string, total int) (err error) {
+	failures := make(chan error)
+	for _, conn := range c {
+		go func() {
+			var err error
+			request, reply := "GET "+path+" HTTP/1.1\r\nHost: guest\r\n\r\n", make([]byte, 1024)
+			for i := 0; i < total/len(c) && err == nil; i++ {
+				if _, err = io.WriteString(conn, request); err == nil {
+					_, err = conn.Read(reply)
+				}
+			}
+			failures <- err
+		}()
+	}
+	for range c {
+		err = errors.Join(err, <-failures)
+	}
+	return err
+}
+
+func (c clients) close() {
+	for _, conn := range c {
+		conn.Close()
+	}
+}

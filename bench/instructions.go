@@ -1,0 +1,62 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"time"
+)
+
+var monitorSocket = fmt.Sprint("yolk-bench-", os.Getpid())
+
+// instructions has the emulator count them. The guest's clocks then run as if each took
+// a nanosecond, so timers take about the share that they would on hardware.
+func instructions(ctx context.Context, s system) (values, error) {
+	g, err := start(ctx, s, machine{program: server, network: userNetwork, counted: true}, "listening")
+	if err != nil {
+		return nil, err
+	}
+	defer g.stop()
+	boot, err := instructionsSoFar()
+	if err = errors.Join(err, firstReply(g)); err != nil {
+		return nil, g.fail(err)
+	}
+	v := values{"BootInstructions": boot / 1e6}
+	for name, clients := range map[string]int{"RequestInstructions": 1, "BusyInstructions": 8} {
+		const requests = 4000 // for several collections
+		c, err := connect(g, clients)
+		if err != nil {
+			return nil, g.fail(err)
+		}
+		before, err1 := instructionsSoFar()
+		err2 := c.request("/", requests)
+		after, err3 := instructionsSoFar()
+		c.close()
+		if err := errors.Join(err1, err2, err3); err != nil {
+			return nil, g.fail(err)
+		}
+		v[name] = (after - before) / requests / 1e3
+	}
+	return v, nil
+}
+
+func instructionsSoFar() (float64, error) {
+	monitor, err := net.Dial("unix", "@"+monitorSocket)
+	if err != nil {
+		return 0, err
+	}
+	defer monitor.Close()
+	monitor.SetDeadline(time.Now().Add(10 * time.Second))
+	io.WriteString(monitor, `{"execute": "qmp_capabilities"} {"execute": "query-replay"}`)
+	var reply struct{ Return struct{ Icount float64 } }
+	for replies := json.NewDecoder(monitor); err == nil && reply.Return.Icount == 0; {
+		err = replies.Decode(&reply)
+	}
+	return reply.Return.Icount, err
+}
