@@ -64,7 +64,8 @@ func start(loader uintptr) {
 	if problem := checkCPU(); problem != "" { // only now is there a port to say it on
 		die(problem)
 	}
-	if !clock.Init(loadOffset) {
+	cpu.LoadOffset = loadOffset
+	if !clock.Init() {
 		die("the machine has no timer to measure the clock against")
 	}
 	Mark("clock")

@@ -6,10 +6,9 @@ import (
 	"github.com/yolk-go/yolk/kernel/cpu"
 )
 
-// Init starts the clock. It returns false if the counter's rate is unknown. The
-// image's variables lie imageOffset above their addresses.
-func Init(imageOffset uintptr) bool {
-	origin, loadOffset = cpu.Ticks(), imageOffset
+// Init starts the clock. It returns false if the counter's rate is unknown.
+func Init() bool {
+	origin = cpu.Ticks()
 	if startKVMClock() {
 		return true
 	}
@@ -62,7 +61,7 @@ func hasSharedCounter() bool {
 	const leafExtended, leafPower, invariant, tcgSignature = 0x8000_0000, 0x8000_0007, 1 << 8, 0x54474354 // "TCGT"
 	last, _, _, _ := cpu.ID(leafExtended, 0)
 	_, _, _, power := cpu.ID(leafPower, 0)
-	_, signature, _, _ := cpu.ID(leafHypervisor, 0)
+	_, signature, _, _ := cpu.ID(cpu.LeafHypervisor, 0)
 	return last >= leafPower && power&invariant != 0 || signature == tcgSignature
 }
 

@@ -3,7 +3,7 @@ package clock
 import "github.com/yolk-go/yolk/kernel/cpu"
 
 // Init starts the clock. It returns false if the counter's rate is unknown.
-func Init(uintptr) bool {
+func Init() bool {
 	origin = cpu.Ticks()
 	if cpu.TickRate() == 0 {
 		return false

@@ -7,17 +7,12 @@ import (
 	"github.com/yolk-go/yolk/kernel/cpu"
 )
 
-// KVM's paravirtual clock (Linux, Documentation/virt/kvm/x86/{cpuid,msr}.rst).
+// KVM's paravirtual clock (Linux, Documentation/virt/kvm/x86/msr.rst).
 const (
-	leafHypervisor     = 0x4000_0000
-	leafStride         = 0x100      // KVM's leaves follow those of any hypervisor that it imitates
-	kvmSignature       = 0x4b4d564b // "KVMK"
-	featureClock       = 1 << 3
-	featureStableClock = 1 << 24
-	msrWallClock       = 0x4b56_4d00
-	msrSystemTime      = 0x4b56_4d01
-	systemTimeEnable   = 1
-	flagStable         = 1 << 0
+	msrWallClock     = 0x4b56_4d00
+	msrSystemTime    = 0x4b56_4d01
+	systemTimeEnable = 1
+	flagStable       = 1 << 0
 )
 
 // timeInfo is the record that the host keeps up to date.
@@ -35,7 +30,6 @@ type timeInfo struct {
 var (
 	kvmRecords *[cpu.MaxCores]timeInfo // nil unless they are in use
 	kvmOrigin  uint64
-	loadOffset uintptr // for the physical addresses that KVM takes
 	// kvmStable is flagStable if the host knows that flag, and else 0.
 	kvmStable uint8
 
@@ -51,27 +45,16 @@ func coreID() int {
 	return CoreID()
 }
 
-func kvmFeatures() uint32 {
-	for leaf := uint32(leafHypervisor); leaf <= leafHypervisor+2*leafStride; leaf += leafStride {
-		if _, signature, _, _ := cpu.ID(leaf, 0); signature == kvmSignature {
-			features, _, _, _ := cpu.ID(leaf+1, 0)
-			return features
-		}
-	}
-	return 0
-}
-
 // startKVMClock has Now follow KVM's records, which hold across a migration.
 func startKVMClock() bool {
-	features := kvmFeatures()
-	if features&featureClock == 0 {
+	if !cpu.KVMHas(cpu.KVMClock) {
 		return false
 	}
 	records := cpu.At[[cpu.MaxCores]timeInfo](uintptr(unsafe.Pointer(&kvmMemory[1])) &^ (unsafe.Sizeof(timeInfo{}) - 1))
 	if records[0].register(); records[0].multiplier == 0 {
 		return false
 	}
-	if features&featureStableClock != 0 {
+	if cpu.KVMHas(cpu.KVMStableClock) {
 		kvmStable = flagStable
 	}
 	kvmOrigin, _ = records[0].now()
@@ -81,7 +64,7 @@ func startKVMClock() bool {
 
 // register has the host keep the record for the calling core.
 func (info *timeInfo) register() {
-	cpu.WriteMSR(msrSystemTime, uint64(uintptr(unsafe.Pointer(info))+loadOffset)|systemTimeEnable)
+	cpu.TellKVM(msrSystemTime, unsafe.Pointer(info), systemTimeEnable)
 }
 
 // Join lets the calling core read the clock.
@@ -115,7 +98,7 @@ func KVMDate() (earliest, latest int64, ok bool) {
 	if kvmRecords == nil {
 		return 0, 0, false
 	}
-	cpu.WriteMSR(msrWallClock, uint64(uintptr(unsafe.Pointer(&kvmWall))+loadOffset))
+	cpu.TellKVM(msrWallClock, unsafe.Pointer(&kvmWall), 0)
 	now := int64(kvmWall.seconds.Load())*second + int64(kvmWall.nanos.Load()) + int64(kvmOrigin) + Now()
 	return now, now, kvmWall.seconds.Load() != 0
 }

@@ -2,6 +2,9 @@ package cpu
 
 import "unsafe"
 
+// LoadOffset is the image's physical address less the one it is linked at.
+var LoadOffset uintptr
+
 // At returns a pointer to the T at an address outside Go's heap.
 func At[T any](addr uintptr) *T {
 	return (*T)(Pointer(addr))

@@ -5,6 +5,8 @@ package trap
 import (
 	"errors"
 	"strconv"
+	"sync/atomic"
+	"unsafe"
 
 	"github.com/usbarmory/tamago/amd64/lapic"
 	"github.com/usbarmory/tamago/soc/intel/ioapic"
@@ -30,6 +32,8 @@ const (
 	baseX2APIC     = 1 << 10
 	msrX2APIC      = 0x800 // plus a sixteenth of the register's offset
 	msrTSCDeadline = 0x6e0
+	msrKVMEOI      = 0x4b56_4d04 // Linux, Documentation/virt/kvm/x86/msr.rst
+	kvmEOIEnable   = 1
 
 	messageAddress = 0xfee0_0000
 )
@@ -42,6 +46,12 @@ var (
 	useDeadline bool
 	toAPICTicks clock.Rate
 )
+
+// KVM sets a core's flag when clearing it will do to end an interrupt, which saves an exit.
+var easyEOI [cpu.MaxCores]struct {
+	flag atomic.Uint32
+	_    [60]byte // the rest of a cache line
+}
 
 // Guarded by bindLock.
 var (
@@ -70,7 +80,10 @@ func Hardware() []string {
 		}
 		return other
 	}
-	return []string{either(useX2APIC, "x2apic", "xapic"), either(useDeadline, "tsc-deadline", "apic-timer"), either(useXSAVE, "xsave", "fxsave")}
+	return []string{
+		either(useX2APIC, "x2apic", "xapic"), either(useDeadline, "tsc-deadline", "apic-timer"),
+		either(cpu.KVMHas(cpu.KVMEOI), "kvm-eoi", "apic-eoi"), either(useXSAVE, "xsave", "fxsave"),
+	}
 }
 
 func (c *core) startAPIC() {
@@ -81,6 +94,9 @@ func (c *core) startAPIC() {
 		c.apicID = readAPIC(lapic.LAPIC_ID) >> lapic.ID
 	}
 	writeAPIC(lapic.LAPIC_SVR, apicEnable|vectorSpurious)
+	if cpu.KVMHas(cpu.KVMEOI) {
+		cpu.TellKVM(msrKVMEOI, unsafe.Pointer(&easyEOI[c.id].flag), kvmEOIEnable)
+	}
 	writeAPIC(apicTimerDivide, divideBy16)
 	mode := uint32(lapic.TIMER_MODE_ONE_SHOT)
 	if useDeadline {
@@ -140,6 +156,9 @@ func (c *core) serve(vector uint32) {
 	case vectorWake:
 	default:
 		runHandlers(vector)
+	}
+	if easyEOI[c.id].flag.Swap(0) != 0 {
+		return
 	}
 	if useX2APIC {
 		writeAPIC(lapic.LAPIC_EOI, 0)

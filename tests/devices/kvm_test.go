@@ -20,8 +20,8 @@ func TestKVM(t *testing.T) {
 		short bool
 	}{
 		"amd64": {
-			{qemu.Config{Machine: "microvm"}, "x2apic tsc-deadline kvmclock kvm-date", true},
-			{qemu.Config{Machine: "q35", CPUModel: "host,-x2apic,-tsc-deadline,-kvmclock"}, "xapic apic-timer tsc cmos", true},
+			{qemu.Config{Machine: "microvm"}, "x2apic tsc-deadline kvm-eoi kvmclock kvm-date", true},
+			{qemu.Config{Machine: "q35", CPUModel: "host,-x2apic,-tsc-deadline,-kvmclock,-kvm-pv-eoi"}, "xapic apic-timer apic-eoi tsc cmos", true},
 			{qemu.Config{Machine: "q35"}, "x2apic tsc-deadline kvmclock kvm-date", false},
 			{qemu.Config{Machine: "microvm", CPUModel: "host,-x2apic,-kvmclock-stable-bit"}, "xapic tsc-deadline kvmclock", false},
 			{qemu.Config{Machine: "microvm", CPUModel: "host,-tsc-deadline"}, "x2apic apic-timer kvmclock", false},
