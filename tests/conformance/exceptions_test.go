@@ -14,6 +14,7 @@ var causes = []string{
 	"private raw call",
 	"absent from the kernel",
 	"shared heap",
+	"other processor",
 }
 
 //go:embed exceptions.txt
