@@ -4,18 +4,6 @@ import "github.com/yolk-go/yolk/internal/interleave"
 
 // The rest of the runtime's own atomics.
 
-type Bool struct{ value Uint32 }
-
-func (b *Bool) Load() bool { return b.value.Load() != 0 }
-
-func (b *Bool) Store(value bool) {
-	var word uint32
-	if value {
-		word = 1
-	}
-	b.value.Store(word)
-}
-
 func Store(p *uint32, value uint32) { StoreUint32(p, value) }
 
 func Cas(p *uint32, old, value uint32) bool {

@@ -13,8 +13,8 @@ package runtime
 //
 // No bell is missed, because each side writes before it reads what the other writes.
 // The handler pushes and then looks at parked, while the dispatcher sets parked and
-// then looks at the list; and so with poller.blocked. internal/interleave explores
-// this file.
+// then looks at the list; and so with poller.blocked. Those writes are swaps, because
+// QEMU's emulated arm64 lets a load pass a store. internal/interleave explores this file.
 
 //yolk:replaces netpoll netpollBreak: The poller waits for interrupts, on a futex.
 
@@ -31,7 +31,7 @@ var bells struct {
 }
 
 var poller struct {
-	blocked atomic.Bool
+	blocked atomic.Uint32
 	woken   uint32 // the futex
 
 	// It has no deadline, so it does not count as work. Guarded by sched.lock.
@@ -71,7 +71,7 @@ func ringFromHandler(bell *goos.Bell) {
 	if bells.parked.Load() == 0 {
 		return
 	}
-	blocked := poller.blocked.Load()
+	blocked := poller.blocked.Load() != 0
 	if blocked {
 		netpollBreak()
 	}
@@ -82,7 +82,7 @@ func ringFromHandler(bell *goos.Bell) {
 
 // passNudgeOn is called at the alarm of an M that has no P.
 func passNudgeOn() {
-	if bellsWaitSince() == 0 || poller.blocked.Load() && sched.npidle.Load() != 0 {
+	if bellsWaitSince() == 0 || poller.blocked.Load() != 0 && sched.npidle.Load() != 0 {
 		return
 	}
 	for mp := allm; mp != nil; mp = mp.alllink {
@@ -114,7 +114,7 @@ func dispatchBells() {
 }
 
 func parkDispatcher(gp *g, _ unsafe.Pointer) bool {
-	bells.parked.Store(uintptr(unsafe.Pointer(gp)))
+	bells.parked.Swap(uintptr(unsafe.Pointer(gp)))
 	return bells.rung.Load() == 0 || bells.parked.Swap(0) == 0
 }
 
@@ -154,11 +154,11 @@ func blockPoller(delay int64) {
 		checkdead()
 		unlock(&sched.lock)
 	}
-	poller.blocked.Store(true)
+	poller.blocked.Swap(1)
 	if bellsWaitSince() == 0 {
 		futexsleep(&poller.woken, 0, delay)
 	}
-	poller.blocked.Store(false)
+	poller.blocked.Store(0)
 	if delay < 0 {
 		lock(&sched.lock)
 		poller.waitsForever = false
