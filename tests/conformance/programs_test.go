@@ -100,8 +100,9 @@ func runProgram(t *testing.T, root, name, tool, arch string) result {
 	run := func(file string, args ...string) (string, error) {
 		cmd := isolated(t, "go", "run")
 		if tool == "yolk" {
+			goroot := filepath.Dir(root)
 			cmd = harness.Yolk(t, "run", "-arch", arch, "-cpus", "2", "-mem", "4G", "-net", "isolated", "-timeout", "10m",
-				"-v", root+":"+root+":ro")
+				"-v", goroot+":"+goroot+":ro", "-e", "PATH=/bin")
 		}
 		cmd.Args, cmd.Dir, cmd.Stderr = slices.Concat(cmd.Args, flags, []string{"-ldflags=-w", file}, args), root, nil
 		cmd.Env = append(cmd.Environ(), env...)
