@@ -2,7 +2,6 @@ package image
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -118,5 +117,17 @@ func (p program) stage(paths []string) []string {
 	for _, path := range paths {
 		add(path)
 	}
-	return slices.Sorted(maps.Keys(have))
+	var names []string
+	for path := range have {
+		names = append(names, inSymbols(path))
+	}
+	slices.Sort(names)
+	return names
+}
+
+// inSymbols spells an import path as the names of its functions do, which is where the
+// runtime reads it. There, the first dot after the last slash ends the path.
+func inSymbols(path string) string {
+	last := strings.LastIndex(path, "/") + 1
+	return path[:last] + strings.ReplaceAll(path[last:], ".", "%2e")
 }
