@@ -14,6 +14,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"runtime"
 	"strings"
 	"time"
 
@@ -182,8 +183,12 @@ func (m Machine) Run(ctx context.Context, job Job) error {
 	return nil
 }
 
-// CounterRate returns the ticks in a second of the host's counter, which emulated amd64 guests share.
+// CounterRate returns the ticks in a second of an emulated amd64 guest's counter. It is the
+// host's own, if the host has one.
 func CounterRate() uint64 {
+	if runtime.GOARCH != "amd64" {
+		return 1e9 // QEMU counts nanoseconds
+	}
 	// A stall between the two readings of a pair would spoil the rate.
 	read := func() (ticks uint64, at time.Time) {
 		for {
