@@ -12,13 +12,21 @@ import (
 // clients are connections to the server that make a given number of requests, as wrk cannot.
 type clients []net.Conn
 
+// dialGuest returns a connection that times out when the guest does.
+func dialGuest(g *guest, port int) (net.Conn, error) {
+	conn, err := net.DialTimeout("tcp", g.addr(port), 20*time.Second)
+	if err == nil {
+		deadline, _ := g.ctx.Deadline()
+		conn.SetDeadline(deadline)
+	}
+	return conn, err
+}
+
 // connect returns once each client has had a reply.
 func connect(g *guest, n int) (c clients, err error) {
 	for range n {
-		conn, err := net.DialTimeout("tcp", g.addr(webPort), 20*time.Second)
+		conn, err := dialGuest(g, webPort)
 		if err == nil {
-			deadline, _ := g.ctx.Deadline()
-			conn.SetDeadline(deadline)
 			c, err = append(c, conn), clients{conn}.request("/", 1)
 		}
 		if err != nil {

@@ -37,13 +37,11 @@ var exitLoads = []exitLoad{
 func requestRoot(_ *guest, c clients, units int) error { return c.request("/", units) }
 
 func readStream(g *guest, _ clients, mebibytes int) error {
-	conn, err := net.DialTimeout("tcp", g.addr(streamPort), 20*time.Second)
+	conn, err := dialGuest(g, streamPort)
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
-	deadline, _ := g.ctx.Deadline()
-	conn.SetDeadline(deadline)
 	io.WriteString(conn, "o")
 	_, err = io.CopyN(io.Discard, conn, int64(mebibytes)<<20)
 	return errors.Join(err, conn.(*net.TCPConn).SetLinger(0))
