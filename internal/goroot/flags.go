@@ -12,8 +12,15 @@ import (
 // Of those, the kernel takes only what concerns debugging data. Code that runs
 // without a heap, or in interrupt context, relies on the optimiser to keep its
 // variables on the stack, and cannot call the hooks that instrumentation adds.
-func Flags(everywhere string) (flags []string) {
+//
+// Each package compiles the generic code that it uses, and the linker keeps one of the
+// copies with a name. So if the program is compiled unlike the kernel, the kernel's
+// copies get other names: the compiler then spells their type arguments as hashes.
+func Flags(everywhere string, unlikeProgram bool) (flags []string) {
 	var kept []string
+	if unlikeProgram {
+		kept = append(kept, "-d=maxshapelen=1")
+	}
 	for _, flag := range strings.Fields(everywhere) {
 		if strings.HasPrefix(flag, "-dwarf") {
 			kept = append(kept, flag)

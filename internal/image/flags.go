@@ -89,7 +89,7 @@ func (u userFlags) forGo(linkFlags string) []string {
 			everywhere = own
 		}
 	}
-	flags = append(flags, goroot.Flags(everywhere)...)
+	flags = append(flags, goroot.Flags(everywhere, u.race || len(u.gcflags) > 0)...)
 	for _, value := range append([]string{""}, u.ldflags...) {
 		flags = append(flags, "-ldflags="+join(value, linkFlags))
 	}

@@ -7,17 +7,17 @@ import (
 )
 
 func TestFlagsForGo(t *testing.T) {
-	const kernel = "-gcflags=vendor/github.com/...="
+	const alike, kernel = "-gcflags=vendor/github.com/...=", "-gcflags=vendor/github.com/...=-d=maxshapelen=1"
 	for _, test := range []struct {
 		goFlags string
 		user    []string
 		want    []string // in this order, among others
 	}{
-		{"-mod=mod -tags=fromenv", nil, []string{"-ldflags=-T=1", "-tags=yolk,fromenv"}},
+		{"-mod=mod -tags=fromenv", nil, []string{alike, "-ldflags=-T=1", "-tags=yolk,fromenv"}},
 		{"-tags=fromenv", []string{"-tags=a b", "-x=true"}, []string{"-x=true", "-tags=yolk,a,b"}},
 		{`"-ldflags=-s -w"`, []string{"-ldflags=./a=-X a=b"}, []string{"-ldflags=-T=1", "-ldflags=-s -w -T=1", "-ldflags=./a=-X a=b -T=1"}},
 		{"", []string{"-gcflags=all=-N -l"}, []string{"-gcflags=all=-N -l", kernel}},
-		{"", []string{"-gcflags=all=-N -dwarf"}, []string{kernel + "-dwarf", "-gcflags=vendor/gvisor.dev/...=-dwarf=false -dwarf"}},
+		{"", []string{"-gcflags=all=-N -dwarf"}, []string{kernel + " -dwarf", "-gcflags=vendor/gvisor.dev/...=-dwarf=false -d=maxshapelen=1 -dwarf"}},
 		{"-race", []string{"-gcflags=-N", "-cover=true"},
 			[]string{"-race=false", "-gcflags=all=-race", "-covermode=atomic", "-gcflags=-N -race", kernel, "-ldflags=-race -T=1", "-tags=race,yolk,"}},
 		{"-race -buildmode=pie", []string{"-race=false", "-buildmode=exe"}, []string{"-ldflags=-T=1", "-tags=yolk,"}},

@@ -28,8 +28,10 @@ func TestRaceDetector(t *testing.T) {
 		return finish(t, yolkRun(t, append([]string{"-cpus", "2", "-e", "GORACE=atexit_sleep_ms=0"}, args...)...)).String()
 	}
 	wantText(t, run(image), "status 66 ", "WARNING: DATA RACE", "guest/race/main.go:", "Found 1 data race(s)")
-	if got := run(image, "ordered"); !strings.HasPrefix(got, "status 0 ") || strings.Contains(got, "RACE") {
-		t.Error(got)
+	for _, way := range []string{"ordered", "generic"} {
+		if got := run(image, way); !strings.HasPrefix(got, "status 0 ") || strings.Contains(got, "RACE") {
+			t.Errorf("%s: %s", way, got)
+		}
 	}
 	wantText(t, run("-e", "GORACE=halt_on_error=1 exitcode=7", image), "status 7 ", "WARNING: DATA RACE")
 	wantText(t, run("-slice", "100us", image, "timers"), "status 0 ")

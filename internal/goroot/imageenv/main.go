@@ -27,7 +27,7 @@ func main() {
 	os.Setenv("PATH", filepath.Join(root.Stock, "bin")+":"+os.Getenv("PATH"))
 	cmd := exec.Command(os.Args[2], os.Args[3:]...)
 	cmd.Env = append(os.Environ(), root.Env()...)
-	cmd.Env = append(cmd.Env, "GOFLAGS="+strings.Join(goroot.Flags(""), " ")) // to share what images have compiled
+	cmd.Env = append(cmd.Env, "GOFLAGS="+strings.Join(goroot.Flags("", false), " ")) // to share what images have compiled
 	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
 	if err := cmd.Run(); err != nil {
 		log.Fatal(err)

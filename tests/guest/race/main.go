@@ -1,9 +1,11 @@
 // Race has two goroutines write one variable, between system calls that take the same
 // locks in the kernel. With the argument "ordered", the program itself orders the writes.
+// With "generic", it orders them through generic code of which the kernel has a copy too.
 // With "timers", it only has the scheduler call the detector.
 package main
 
 import (
+	_ "net" // links the netstack, which uses sync.Map
 	"os"
 	"slices"
 	"sync"
@@ -38,7 +40,25 @@ func fireTimers() {
 	}
 }
 
+// publishByMap hands a variable from one goroutine to another through a sync.Map alone.
+func publishByMap() {
+	var published sync.Map
+	published.Store("first", 0) // its first use takes a lock
+	go func() {
+		shared++
+		published.LoadOrStore("shared", true)
+	}()
+	for found := false; !found; _, found = published.Load("shared") {
+		time.Sleep(time.Millisecond)
+	}
+	shared++
+}
+
 func main() {
+	if slices.Contains(os.Args, "generic") {
+		publishByMap()
+		return
+	}
 	if slices.Contains(os.Args, "timers") {
 		fireTimers()
 		return
