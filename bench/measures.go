@@ -123,6 +123,9 @@ var measures = []measure{
 		{"Allocate", "Allocating a million tree nodes", "ms", gain(1)},
 		{"Compute", "Sorting 50,000 numbers", "ms", gain(1)},
 	}},
+	{name: "heap", take: inGuest("heap", 4), figures: []figure{
+		{"HeapAtLimit", "Allocating 64 KiB in a heap at its limit, 4 vCPUs", "µs", gain(1)},
+	}},
 	{name: "scale", take: inGuest("scale", 1), figures: []figure{
 		{"ScaleConnections", "Cost of an exchange, 1,000 connections over 100", "times", atMost(1.5)},
 		{"ScaleGoroutines", "Cost of a hand-off, 10,000 goroutines over 1,000", "times", atMost(1.5)},

@@ -47,7 +47,7 @@ func Init(ram, inUse []Range, image []Segment, offset uintptr, sparse Range) boo
 	frames.mark(loaded.Start, loaded.End, false)
 	frames.mark(bitmap.Start, bitmap.End, false)
 
-	memory.window, memory.flush = Window, flushAll
+	memory.window, memory.flushTLBs = Window, flushAll
 	memory.root = memory.newFrame(0)
 	ok = memory.root != 0 && memory.protect(0, lowSpace, None) &&
 		memory.protect(Window, spaceEnd, None) &&

@@ -15,7 +15,7 @@ func init() {
 	if err != nil {
 		panic(err)
 	}
-	ramSize, memory.window, memory.flush = size, uintptr(unsafe.Pointer(&ram[0])), func() {}
+	ramSize, memory.window, memory.flushTLBs = size, uintptr(unsafe.Pointer(&ram[0])), func() {}
 	memory.frames.isFree = make([]uint64, bitmapWords(size))
 	memory.frames.mark(PageSize, size, true)
 	memory.root = memory.newFrame(0)

@@ -66,15 +66,33 @@ func Protect(addr, size uintptr, prot Prot) {
 	})
 }
 
-// Populate finds frames now for pages that are about to be used, which is
-// quicker than a fault for each. If frames run out, the pages are left to fault.
+// Populate says that pages are about to be used. It finds their frames now, which is
+// quicker than a fault for each. They are left to fault if frames run out, and
+// in a large range, which may well be used sparsely.
 //
 //go:nosplit
 func Populate(addr, size uintptr) {
 	trap.Call(func() {
-		makeRoom(size)
+		const mostPopulated = 1 << 20
+		small, limit := size <= mostPopulated, roundUp(addr+size)
+		if small {
+			makeRoom(size)
+		}
 		lock.Lock()
-		memory.back(addr, roundUp(addr+size))
+		if memory.revive(addr, limit); small {
+			memory.back(addr, limit)
+		}
+		lock.Unlock()
+	})
+}
+
+// Retire is a quicker Release, for a range that nothing will access before Populate.
+//
+//go:nosplit
+func Retire(addr, size uintptr) {
+	trap.Call(func() {
+		lock.Lock()
+		memory.retire(addr, roundUp(addr+size))
 		lock.Unlock()
 	})
 }

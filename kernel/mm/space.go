@@ -33,8 +33,10 @@ type space struct {
 	root   uintptr
 	window uintptr // where physical address 0 is mapped
 	cursor uintptr // where reserve looks next
-	flush  func()  // makes all cores forget their translations
 	large  largePages
+
+	flushTLBs func() // of all cores
+	retired   retired
 
 	reserved atomic.Int64 // bytes of address space that were asked for
 	mapped   atomic.Int64 // frames that entries with the mapping bit own
@@ -242,7 +244,11 @@ func (s *space) release(start, limit uintptr) {
 	if stale {
 		s.flush()
 	}
-	for addr := start; addr < limit; {
+	s.dropFrames(start, limit)
+}
+
+func (s *space) dropFrames(addr, limit uintptr) {
+	for addr < limit {
 		slot, level, end := s.find(addr)
 		if old := *slot; level == 0 && old.frame() != 0 {
 			set(slot, old.with(0, old.prot()))
@@ -276,24 +282,24 @@ func (s *space) free(start, limit uintptr) bool {
 // merge frees the tables around a range that one entry above can stand for. It
 // flushes once, if it found any or if stale is set.
 func (s *space) merge(addr, limit uintptr, stale bool) {
-	retired := uintptr(0) // a list through each table's first word, which stays absent
+	unlinked := uintptr(0) // a list through each table's first word, which stays absent
 	for addr < limit {
 		_, level, end := s.find(addr)
 		if level < rootLevel && (end >= limit || end%span(level+1) == 0) {
 			if table := s.detachIfUniform(addr, level); table != 0 {
-				set(&s.table(table)[0], entry(retired))
-				retired = table
+				set(&s.table(table)[0], entry(unlinked))
+				unlinked = table
 				continue // the table above may be uniform now
 			}
 		}
 		addr = end
 	}
-	if stale || retired != 0 {
+	if stale || unlinked != 0 {
 		s.flush() // cores cache the way to a table, too
 	}
-	for retired != 0 {
-		table := retired
-		retired = uintptr(s.table(table)[0])
+	for unlinked != 0 {
+		table := unlinked
+		unlinked = uintptr(s.table(table)[0])
 		s.frames.give(table)
 	}
 }

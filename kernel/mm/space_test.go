@@ -16,7 +16,7 @@ func newSpace(t *testing.T, frameCount uintptr) *space {
 		ram[i] = 0xdead_beef_dead_beef
 	}
 	t.Cleanup(func() { runtime.KeepAlive(ram) })
-	s := &space{window: uintptr(unsafe.Pointer(&ram[0])), flush: func() {}}
+	s := &space{window: uintptr(unsafe.Pointer(&ram[0])), flushTLBs: func() {}}
 	s.frames.isFree = make([]uint64, bitmapWords(frameCount*PageSize))
 	s.frames.mark(PageSize, frameCount*PageSize, true)
 	s.root = s.newFrame(0)
@@ -57,7 +57,7 @@ func TestSpaceAgainstModel(t *testing.T) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		frames := pages + 16 + uintptr(seed%3)*pages/2 // with none to spare, runs are broken into
 		core := modelCore{newSpace(t, frames), map[uintptr]entry{}}
-		core.flush = func() { clear(core.tlb) }
+		core.flushTLBs = func() { clear(core.tlb) }
 		core.large = largePages{mostFree: frames, runsEnd: frames * PageSize}
 		baseline := core.frames.free
 		model := map[uintptr]modelPage{}
@@ -106,7 +106,15 @@ func TestSpaceAgainstModel(t *testing.T) {
 			case 0, 1:
 				ok = core.protect(start, limit, prot)
 			case 2:
-				core.release(start, limit)
+				if step%2 == 0 {
+					core.release(start, limit)
+					break
+				}
+				// In pieces, which may be more than can be remembered.
+				for page := start; page < limit; page += 4 * PageSize {
+					core.retire(page, min(page+4*PageSize, limit))
+				}
+				core.revive(start, limit)
 			case 3:
 				ok = core.free(start, limit)
 			case 4:
@@ -127,6 +135,27 @@ func TestSpaceAgainstModel(t *testing.T) {
 	}
 	if stepsWithLargePages < 50 {
 		t.Errorf("only %d steps had a large page", stepsWithLargePages)
+	}
+}
+
+func TestRetiredPagesAreFlushedOnlyForReuse(t *testing.T) {
+	const start, pages = 1 << 30, 16
+	s, flushes := newSpace(t, 2*pages), 0
+	s.protect(start, start+pages*PageSize, Read|Write)
+	s.back(start, start+pages*PageSize)
+	s.flushTLBs = func() { flushes++ }
+	baseline := s.frames.free
+	for page := uintptr(start); page < start+pages*PageSize; page += 2 * PageSize {
+		s.retire(page, page+PageSize)
+		s.revive(page+PageSize, page+2*PageSize)
+	}
+	if freed := s.frames.free - baseline; freed != pages/2 || flushes != 0 {
+		t.Errorf("%d frames were freed with %d flushes, want %d with none", freed, flushes, pages/2)
+	}
+	s.revive(start, start+PageSize)
+	s.revive(start+2*PageSize, start+3*PageSize)
+	if flushes != 1 {
+		t.Errorf("reusing two retired pages took %d flushes, want 1", flushes)
 	}
 }
 
@@ -175,7 +204,7 @@ func TestHugeReservationsAreCheap(t *testing.T) {
 func TestShownFramesAreNotOwned(t *testing.T) {
 	const start, moved, size = 1 << 30, 1 << 40, 1 << 30
 	core := modelCore{newSpace(t, 32), map[uintptr]entry{}}
-	core.flush = func() { clear(core.tlb) }
+	core.flushTLBs = func() { clear(core.tlb) }
 	shared, own := core.newFrame(7), core.newFrame(8)
 	baseline := core.frames.free
 	if !core.claim(start, start+size, None, mapping) || !core.claim(moved, moved+size, None, mapping) {

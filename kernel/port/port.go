@@ -49,7 +49,7 @@ func Install() {
 	goos.Write, goos.Exit = write, exit
 
 	goos.Reserve, goos.Map, goos.Populate = mm.Reserve, mapWritable, mm.Populate
-	goos.Release, goos.Revoke, goos.Free = mm.Release, revoke, mm.Free
+	goos.Release, goos.Retire, goos.Revoke, goos.Free = mm.Release, mm.Retire, revoke, mm.Free
 
 	goos.Task, goos.Self, goos.EndTask = spawn, threads.Self, threads.End
 	goos.Idle, goos.Wake, goos.Yield = threads.Park, threads.Wake, threads.Yield

@@ -83,6 +83,7 @@ type core struct {
 	timerCost int64 // the nanoseconds that setting the timer takes, at best
 
 	handled [maxBindings]atomic.Uint64 // any core may read these
+	tlb     atomic.Uint32              // any core may make it stale
 
 	// Compiled code finds its stack limit in g. This one's is 0, so the stack
 	// never grows, and an overflow meets the guard page.
@@ -90,6 +91,14 @@ type core struct {
 
 	archCore
 }
+
+// The states of a core's TLB. A halted core uses no translation that can change, so
+// FlushTLBs need not wake it: it flushes as it next enters the kernel.
+const (
+	tlbInUse = iota
+	tlbUnused
+	tlbStale
+)
 
 // CoreSize is how much page-aligned, zeroed memory Join needs.
 const CoreSize = unsafe.Sizeof(core{})
@@ -235,6 +244,9 @@ func called(fn func()) *Context {
 //yolk:interrupt
 func trapped(ctx *Context) *Context {
 	c := thisCore()
+	if ctx == &c.idle && c.tlb.Swap(tlbInUse) == tlbStale {
+		flushTLB()
+	}
 	stepped := ctx.stepping
 	if stepped {
 		ctx.stepping = false
@@ -257,5 +269,6 @@ func (c *core) leave() *Context {
 		return ctx
 	}
 	c.idle.Frame.PC, c.idle.trapped = idlePC(), false
+	c.tlb.Store(tlbUnused)
 	return &c.idle
 }

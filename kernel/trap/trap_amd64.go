@@ -219,15 +219,10 @@ var flushing atomic.Uint64
 // the very lock that the caller holds.
 func FlushTLBs() {
 	flushTLB()
-	n := Cores()
-	if n <= 1 {
-		return
-	}
-	self := CoreID()
-	flushing.Store(^uint64(0) >> (64 - n) &^ (1 << self))
-	for id := range n {
-		if id != self {
-			sendIPI(cores[id].apicID, ipiNMI)
+	for _, c := range cores[:Cores()] {
+		if c != thisCore() && !c.tlb.CompareAndSwap(tlbUnused, tlbStale) && c.tlb.Load() != tlbStale {
+			flushing.Or(1 << c.id)
+			sendIPI(c.apicID, ipiNMI)
 		}
 	}
 	for flushing.Load() != 0 {

@@ -19,6 +19,7 @@ var measures = map[string]func(){
 	"chans":   streams,
 	"files":   files,
 	"runtime": allocateAndCompute,
+	"heap":    heapAtLimit,
 	"scale":   scale,
 }
 

@@ -6,7 +6,11 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
+	"runtime"
+	"runtime/debug"
 	"slices"
+	"sync"
+	"time"
 )
 
 func files() { report("Files", fileCycle(0)/1e3) }
@@ -56,6 +60,35 @@ func allocateAndCompute() {
 			slices.Sort(sorted)
 		}
 	})/1e6)
+}
+
+// heapAtLimit replaces buffers of mixed sizes, on every P, in a heap that is close to its
+// limit. The runtime then releases pages for most of those that it takes.
+func heapAtLimit() {
+	const buffers, largest, pageSize = 1600, 128 << 10, 4096 // 100 MiB are live
+	debug.SetMemoryLimit(144 << 20)
+	workers := runtime.GOMAXPROCS(0)
+	kept := make([][]byte, buffers)
+	replace := func(rounds int) {
+		var wg sync.WaitGroup
+		for own := range slices.Chunk(kept, buffers/workers) {
+			wg.Go(func() {
+				for i := range rounds * len(own) {
+					b := make([]byte, 1+rand.N(largest))
+					for page := range slices.Chunk(b, pageSize) {
+						page[0] = 1
+					}
+					own[i%len(own)] = b
+				}
+			})
+		}
+		wg.Wait()
+	}
+	replace(2)
+	const rounds = 8
+	began := time.Now()
+	replace(rounds)
+	report("HeapAtLimit", float64(time.Since(began).Microseconds())/(rounds*buffers))
 }
 
 func scale() {

@@ -15,10 +15,6 @@ import (
 	"unsafe"
 )
 
-// mostPopulated is the largest span that gets its frames at once. A larger one
-// may well be used sparsely, and gets them as it is touched.
-const mostPopulated = 1 << 20
-
 //go:nosplit
 func sysReserveOS(v unsafe.Pointer, n uintptr, _ string) unsafe.Pointer {
 	addr := goos.Reserve(uintptr(v), n)
@@ -36,13 +32,9 @@ func sysAllocOS(n uintptr, name string) unsafe.Pointer {
 	return v
 }
 
-func sysUsedOS(v unsafe.Pointer, n uintptr) {
-	if n <= mostPopulated {
-		goos.Populate(uintptr(v), n)
-	}
-}
+func sysUsedOS(v unsafe.Pointer, n uintptr) { goos.Populate(uintptr(v), n) }
 
-func sysUnusedOS(v unsafe.Pointer, n uintptr) { goos.Release(uintptr(v), n) }
+func sysUnusedOS(v unsafe.Pointer, n uintptr) { goos.Retire(uintptr(v), n) }
 
 func sysFaultOS(v unsafe.Pointer, n uintptr) { goos.Revoke(uintptr(v), n) }
 

@@ -40,6 +40,8 @@ var (
 	Populate func(addr, size uintptr)
 	// Release takes back the frames of mapped space, which reads as zero again.
 	Release func(addr, size uintptr)
+	// Retire is Release for space that is not accessed again before Populate.
+	Retire func(addr, size uintptr)
 	// Revoke returns mapped space to being only reserved.
 	Revoke func(addr, size uintptr)
 	// Free gives up address space.
