@@ -10,7 +10,7 @@ import (
 )
 
 // layout changes whenever this package would build another tree from the same input.
-const layout = "11"
+const layout = "12"
 
 // cached returns the directory in the user's cache that holds the tree with this
 // key. If it lacks the file named marker, build makes the tree. That happens in a

@@ -13,7 +13,8 @@ var toolScripts = map[string]string{
 	"covdata": `GOROOT=$stock exec "$stock/bin/go" tool covdata "$@"`,
 	// It names the standard library's files by GOROOT, which is empty under -trimpath.
 	// The overlay's name would mean nothing to the user, and would not last.
-	"link": `GOROOT=${GOROOT:+$stock} exec "$stock/` + toolDir + `/link" "$@"`,
+	// It also keeps most of what it allocates, so collecting that often is a waste.
+	"link": `GOGC=${GOGC:-400} GOMEMLIMIT=${GOMEMLIMIT:-3GiB} GOROOT=${GOROOT:+$stock} exec "$stock/` + toolDir + `/link" "$@"`,
 }
 
 const toolDir = "pkg/tool/" + runtime.GOOS + "_" + runtime.GOARCH

@@ -26,7 +26,7 @@ type listed struct {
 
 // list runs go list with the build's flags, and with env added to its own.
 func (t *Toolchain) list(ctx context.Context, env []string, args ...string) ([]listed, error) {
-	cmd := t.Command(ctx, "list", append([]string{"-json=ImportPath,Name,Dir,Standard,DepOnly,GoFiles,CgoFiles,Imports,Deps,Module"}, args...)...)
+	cmd := t.Command(ctx, "list", append([]string{"-json=ImportPath,Name,Dir,Standard,DepOnly,GoFiles,CgoFiles,Imports,Module"}, args...)...)
 	cmd.Args = slices.DeleteFunc(cmd.Args, func(arg string) bool { return arg == "-json=true" })
 	cmd.Env = append(cmd.Env, env...)
 	out, err := cmd.Output()
@@ -50,7 +50,7 @@ func (t *Toolchain) list(ctx context.Context, env []string, args ...string) ([]l
 func (t *Toolchain) imports(ctx context.Context, forTest bool) (imports program, mainDir string, err error) {
 	args := []string{"-deps"}
 	if forTest {
-		args = append(args, "-test", "-e") // go test reports what is wrong, package by package
+		args = append(args, "-json=Deps", "-test", "-e") // go test reports what is wrong, package by package
 	}
 	packages, err := t.list(ctx, nil, append(args, t.Packages...)...)
 	if err != nil {

@@ -16,6 +16,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/yolk-go/yolk/internal/wire"
 )
@@ -70,7 +71,7 @@ var (
 
 // Convert makes an image of a binary that was linked with the kernel.
 func Convert(linked, output string) error {
-	file, err := os.ReadFile(linked)
+	file, err := readWithRoom(linked)
 	if err != nil {
 		return err
 	}
@@ -79,6 +80,22 @@ func Convert(linked, output string) error {
 		return fmt.Errorf("cannot make an image of the linked program: %w", err)
 	}
 	return Write(output, image)
+}
+
+// readWithRoom leaves room for all that convert adds, which spares it a copy.
+func readWithRoom(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	if err != nil {
+		return nil, err
+	}
+	file := make([]byte, info.Size(), info.Size()+2*pageSize)
+	_, err = io.ReadFull(f, file)
+	return file, err
 }
 
 func convert(file []byte) ([]byte, error) {
@@ -177,7 +194,7 @@ func addLinuxHeader(file []byte, parsed *elf.File, end uint64) ([]byte, error) {
 	if size > largest {
 		return nil, errors.New("it is larger than 1020 MiB: put its files on a disk or a volume")
 	}
-	page := make([]byte, pageSize, pageSize+len(file)+trailerSize)
+	page := make([]byte, pageSize)
 	_, err := binary.Encode(page, binary.LittleEndian, struct {
 		Code, _             uint32
 		Offset, Size, Flags uint64
@@ -190,7 +207,7 @@ func addLinuxHeader(file []byte, parsed *elf.File, end uint64) ([]byte, error) {
 		Flags:  smallPages | anywhere,
 		Magic:  [4]byte([]byte("ARM\x64")),
 	})
-	return append(page, file...), err
+	return slices.Insert(file, 0, page...), err
 }
 
 // Write leaves either the old file or all of the new one.
