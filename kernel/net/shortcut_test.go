@@ -71,3 +71,42 @@ func TestRawSocketSeesTCP(t *testing.T) {
 		t.Errorf("got %q, %v", packet[:n], err)
 	}
 }
+
+func TestShortcutKeepsOptionsAndCounts(t *testing.T) {
+	const hops, class = 7, 0x28
+	for _, c := range []struct {
+		to          string
+		hops, class socket.Option
+		read        func(packet []byte) (hops, class uint8)
+	}{
+		{"192.0.2.2:80", ip4(unix.IP_TTL), ip4(unix.IP_TOS), func(p []byte) (uint8, uint8) {
+			class, _ := header.IPv4(p).TOS()
+			return header.IPv4(p).TTL(), class
+		}},
+		{"[2001:db8::2]:80", ip6(unix.IPV6_UNICAST_HOPS), ip6(unix.IPV6_TCLASS), func(p []byte) (uint8, uint8) {
+			class, _ := header.IPv6(p).TOS()
+			return header.IPv6(p).HopLimit(), class
+		}},
+	} {
+		a, b, card, _ := twoMachines(t, 256)
+		client, server := connect(t, a, c.to, listen(t, b, c.to))
+		check(t, client.SetOption(c.hops, socket.Ints(hops)))
+		check(t, client.SetOption(c.class, socket.Ints(class)))
+		data, frames := []byte("by the shortcut"), make(chan []byte, 16)
+		watch := func(frame []byte) bool {
+			if bytes.HasSuffix(frame, data) {
+				frames <- frame
+			}
+			return false
+		}
+		card.lose.Store(&watch)
+		sent := a.stack.Stats().TCP.SegmentsSent
+		before := sent.Value()
+		client.h.Write(data)
+		_, err := server.h.Read(make([]byte, len(data)))
+		check(t, err)
+		if gotHops, gotClass := c.read((<-frames)[header.EthernetMinimumSize:]); gotHops != hops || gotClass != class || sent.Value() == before {
+			t.Errorf("to %s: %d hops, class %#x and %d segments counted", c.to, gotHops, gotClass, sent.Value()-before)
+		}
+	}
+}

@@ -26,43 +26,49 @@ const (
 // WritePacket never waits. What neither the ring nor the backlog has room for
 // is lost, as on a congested wire.
 func (l *Link) WritePacket(pkt *stack.PacketBuffer) tcpip.Error {
-	l.pairFor(pkt).write(pkt)
+	var ports []byte
+	if n := pkt.TransportProtocolNumber; n == header.TCPProtocolNumber || n == header.UDPProtocolNumber {
+		ports = pkt.TransportHeader().Slice()
+	}
+	l.pairFor(ports).write(pkt)
 	return nil
 }
 
 // pairFor chooses by the ports, so that a connection's packets stay in order. The
 // card returns its replies on the same pair.
-func (l *Link) pairFor(pkt *stack.PacketBuffer) *pair {
+func (l *Link) pairFor(ports []byte) *pair {
 	const portsSize, goldenRatio = 4, 0x9e3779b9
-	if len(l.pairs) > 1 {
-		hasPorts := pkt.TransportProtocolNumber == header.TCPProtocolNumber || pkt.TransportProtocolNumber == header.UDPProtocolNumber
-		if h := pkt.TransportHeader().Slice(); hasPorts && len(h) >= portsSize {
-			return l.pairs[uint64(binary.BigEndian.Uint32(h)*goldenRatio)*uint64(len(l.pairs))>>32]
-		}
+	if len(ports) < portsSize {
+		return l.pairs[0]
 	}
-	return l.pairs[0]
+	return l.pairs[uint64(binary.BigEndian.Uint32(ports)*goldenRatio)*uint64(len(l.pairs))>>32]
 }
 
 func (p *pair) write(pkt *stack.PacketBuffer) {
 	p.sendMu.Lock()
 	defer p.sendMu.Unlock()
 	parts := p.gather(pkt)
-	if gso := &pkt.GSOOptions; gso.Type == stack.GSONone {
+	gso := &pkt.GSOOptions
+	if gso.Type == stack.GSONone {
 		p.transmit(virtio.NetHeader{}, parts)
-	} else {
-		// Netstack writes all headers to one buffer.
-		size := pkt.HeaderSize()
-		f, length := tcpFrame{parts[0][:size], int(gso.L3HdrLen)}, pkt.Size()-size
-		parts[0] = parts[0][size:]
-		// The connection may be older than the link's MTU.
-		p.sendTCP(f, parts, length, min(int(gso.MSS), int(p.MTU())+header.EthernetMinimumSize-size))
-		// TCP has chosen not to delay this ACK, so the peer may be waiting for it.
-		if length == 0 && f.segment().tcp.Flags() == header.TCPFlagAck {
-			p.notify()
-			return
-		}
+		p.flush()
+		return
 	}
-	p.flush()
+	// Netstack writes all headers to one buffer.
+	size := pkt.HeaderSize()
+	f := tcpFrame{parts[0][:size], int(gso.L3HdrLen)}
+	parts[0] = parts[0][size:]
+	p.writeTCP(f, parts, pkt.Size()-size, int(gso.MSS))
+}
+
+func (p *pair) writeTCP(f tcpFrame, payload [][]byte, length, mss int) {
+	// The connection may be older than the link's MTU.
+	p.sendTCP(f, payload, length, min(mss, int(p.MTU())+header.EthernetMinimumSize-len(f.headers)))
+	if length == 0 && f.segment().tcp.Flags() == header.TCPFlagAck {
+		p.notify() // TCP has chosen not to delay this ACK, so the peer may be waiting for it
+	} else {
+		p.flush()
+	}
 }
 
 func (l *Link) WritePackets(packets stack.PacketBufferList) (int, tcpip.Error) {

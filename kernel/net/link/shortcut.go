@@ -5,6 +5,7 @@ import (
 	"net/netip"
 
 	"gvisor.dev/gvisor/pkg/buffer"
+	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
@@ -46,4 +47,23 @@ func (l *Link) deliverToTCP(r *run) {
 	pkt.TransportHeader().Consume(len(r.first.tcp))
 	l.transports.DeliverTransportPacket(header.TCPProtocolNumber, pkt)
 	pkt.DecRef()
+}
+
+// WriteSegment is the way back, by which TCP sends to a neighbour that it knows. It
+// is the SegmentWriter of the patched netstack.
+func (l *Link) WriteSegment(to tcpip.LinkAddress, ip, tcp []byte, payload *stack.PacketBuffer, mss int) {
+	p := l.pairFor(tcp)
+	p.sendMu.Lock()
+	defer p.sendMu.Unlock()
+	ethernet := header.EthernetFields{SrcAddr: l.address, DstAddr: to, Type: header.IPv6ProtocolNumber}
+	if len(ip) == header.IPv4MinimumSize {
+		ethernet.Type = header.IPv4ProtocolNumber
+	}
+	header.Ethernet(p.headers[:]).Encode(&ethernet)
+	f := tcpFrame{append(append(p.headers[:header.EthernetMinimumSize], ip...), tcp...), len(ip)}
+	if payload == nil {
+		p.writeTCP(f, nil, 0, mss)
+	} else {
+		p.writeTCP(f, p.gather(payload), payload.Size(), mss)
+	}
 }

@@ -1,7 +1,7 @@
 package stack
 
 //yolk:extends PacketBuffer payer: Says whose account pays for the copies that a queue keeps.
-//yolk:replaces PacketBuffer.Clone: Charges a copy to that account while it lives.
+//yolk:replaces PacketBuffer.Clone: Charges a copy to that account while it lives, and makes none of a packet that was passed on.
 //yolk:extends packetsPendingLinkResolution resolving: Counts the packets that wait for a neighbour's address.
 //yolk:replaces packetsPendingLinkResolution.init packetsPendingLinkResolution.enqueue: Netstack lets 16,384 packets of any size wait for neighbours.
 
@@ -13,13 +13,24 @@ import (
 // Budget returns the stack's budget for memory.
 func (s *Stack) Budget() *budget.Budget { return &s.budget }
 
-type payer struct{ account *budget.Account }
+type payer struct {
+	account  *budget.Account
+	passedOn bool
+}
+
+// PassOn says that whoever holds the packet will only release it, so that the next
+// clone can be the packet itself.
+func (p *payer) PassOn() { p.passedOn = true }
 
 // ChargeClones makes an account pay for the clones that are made from now on.
 // With nil, none does.
 func (p *payer) ChargeClones(a *budget.Account) { p.account = a }
 
 func (pk *PacketBuffer) Clone() *PacketBuffer {
+	if pk.passedOn {
+		pk.passedOn = false
+		return pk.IncRef()
+	}
 	clone := pk.stockClone()
 	if a := pk.account; a != nil {
 		cost := budget.Overhead * clone.MemSize()

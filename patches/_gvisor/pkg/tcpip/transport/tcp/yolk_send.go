@@ -43,6 +43,7 @@ type senderAdditions struct {
 	ackDelay
 	losses
 	congestion
+	shortcut
 
 	// One timer waits for the first of these, of reorderAt and of the probe.
 	timeoutAt  tcpip.MonotonicTime
@@ -174,6 +175,9 @@ func (s *sender) noteSent(bytes int, now tcpip.MonotonicTime) {
 func (s *sender) sendEmptySegment(flags header.TCPFlags, seq seqnum.Value) tcpip.Error {
 	if edge := s.SndUna.Add(s.SndWnd); edge.LessThan(seq) {
 		seq = edge
+	}
+	if s.sendToLink(nil, flags, seq) {
+		return nil
 	}
 	return s.stockSendEmptySegment(flags, seq)
 }

@@ -1,0 +1,28 @@
+package stack
+
+// What TCP's shortcut to the link needs of a route.
+
+//yolk:relies Route.resolvedFields Route.WritePacket: KnownNeighbour succeeds only where they would send at once.
+
+import "gvisor.dev/gvisor/pkg/tcpip"
+
+// A SegmentWriter is a link that sends a TCP packet from its headers and its payload,
+// which may be nil. As with GSO, the checksum covers only the pseudo-header so far.
+type SegmentWriter interface {
+	WriteSegment(to tcpip.LinkAddress, ip, tcp []byte, payload *PacketBuffer, mss int)
+}
+
+// KnownNeighbour returns the route's link and the address of its next hop. The link is nil
+// if a packet must take the ordinary way, which also finds and checks neighbours.
+func (r *Route) KnownNeighbour() (link SegmentWriter, address tcpip.LinkAddress) {
+	r.mu.RLock()
+	entry := r.neighborEntry
+	valid := entry != nil && r.isValidForOutgoingRLocked()
+	r.mu.RUnlock()
+	if valid && r.Loop() == PacketOut {
+		if address, valid = entry.getRemoteLinkAddress(); valid {
+			link, _ = r.outgoingNIC.NetworkLinkEndpoint.(SegmentWriter)
+		}
+	}
+	return link, address
+}
