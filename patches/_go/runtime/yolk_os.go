@@ -19,6 +19,7 @@ package runtime
 //yolk:relies rt0_go schedinit main: They run before the kernel can serve a system call, so they must make none.
 
 import (
+	"internal/runtime/atomic"
 	"internal/strconv"
 	"internal/stringslite"
 	"runtime/goos"
@@ -125,8 +126,22 @@ func stopBarriers() { writeBarrier.enabled = false }
 // isSystemGoroutine keeps the kernel's goroutines out of the program's counts,
 // tracebacks and leak checks, as Linux's threads are.
 func isSystemGoroutine(gp *g, fixed bool) bool {
-	return isKernelFunc(gp.startpc) || stockIsSystemGoroutine(gp, fixed)
+	known := &programFuncs[gp.startpc/32%uintptr(len(programFuncs))]
+	if known.Load() == gp.startpc {
+		return false
+	}
+	if isKernelFunc(gp.startpc) || stockIsSystemGoroutine(gp, fixed) {
+		return true
+	}
+	if !stringslite.HasPrefix(funcname(findfunc(gp.startpc)), "runtime.") { // its finalizers' goroutine varies
+		known.Store(gp.startpc)
+	}
+	return false
 }
+
+// programFuncs has some of the functions in which the program's goroutines have started.
+// Each start and end asks about one, and finding its name would be a fifth of their cost.
+var programFuncs [64]atomic.Uintptr
 
 func isKernelFunc(pc uintptr) bool {
 	name := funcname(findfunc(pc))
