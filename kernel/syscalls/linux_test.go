@@ -4,10 +4,13 @@ package syscalls
 
 import (
 	"fmt"
+	"math"
 	"runtime"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
+	"time"
 	"unsafe"
 
 	"github.com/yolk-go/yolk/tests/filescript"
@@ -21,11 +24,22 @@ func yolk(number uintptr, args [6]uintptr) (uintptr, syscall.Errno) {
 	return result, syscall.Errno(errno)
 }
 
+// linux calls the host's kernel with the thread's signals blocked. One that
+// Go's runtime sent to preempt the test would end a wait with EINTR.
+func linux(number uintptr, args [6]uintptr) (uintptr, syscall.Errno) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	all, before := unix.Sigset_t{Val: [16]uint64{math.MaxUint64}}, unix.Sigset_t{}
+	unix.PthreadSigmask(unix.SIG_BLOCK, &all, &before)
+	defer unix.PthreadSigmask(unix.SIG_SETMASK, &before, nil)
+	return filescript.Native(number, args)
+}
+
 func TestRandomFileCalls(t *testing.T) {
 	for seed := range uint64(100) {
 		script := filescript.Script{Seed: seed, Steps: 600}
 		got := script.Run(yolk, fmt.Sprint("/tmp/script", seed))
-		if diff := filescript.Diff(got, script.Run(filescript.Native, t.TempDir()+"/top")); diff != "" {
+		if diff := filescript.Diff(got, script.Run(linux, t.TempDir()+"/top")); diff != "" {
 			t.Fatalf("seed %d:\n%s", seed, diff)
 		}
 	}
@@ -238,7 +252,7 @@ var scenes = map[string]func(*session){
 
 // compare plays a scene on both kernels, in a new directory.
 func compare(t *testing.T, name string, scene func(*session)) {
-	got, want := &session{kernel: yolk, dir: "/tmp/" + name}, &session{kernel: filescript.Native, dir: t.TempDir() + "/top"}
+	got, want := &session{kernel: yolk, dir: "/tmp/" + name}, &session{kernel: linux, dir: t.TempDir() + "/top"}
 	for _, s := range []*session{got, want} {
 		s.call(unix.SYS_MKDIRAT, unix.AT_FDCWD, s.str(s.dir), 0o700)
 		scene(s)
@@ -252,5 +266,23 @@ func compare(t *testing.T, name string, scene func(*session)) {
 func TestScenes(t *testing.T) {
 	for name, scene := range scenes {
 		t.Run(name, func(t *testing.T) { compare(t, name, scene) })
+	}
+}
+
+// Go's runtime may signal a thread of the test at any time.
+func TestScenesAmidSignals(t *testing.T) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	thread := unix.Gettid()
+	var done atomic.Bool
+	defer done.Store(true)
+	go func() {
+		for !done.Load() {
+			unix.Tgkill(unix.Getpid(), thread, unix.SIGURG)
+			time.Sleep(200 * time.Microsecond)
+		}
+	}()
+	for name, scene := range scenes {
+		compare(t, name+" amid signals", scene)
 	}
 }
