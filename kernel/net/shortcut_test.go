@@ -13,8 +13,8 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 )
 
-// bareAck returns a frame for port 81 of n, whose checksums are right.
-func bareAck(n *network, from, to string) []byte {
+// bareSegment returns a frame for port 81 of n, whose checksums are right.
+func bareSegment(n *network, from, to string, flags header.TCPFlags) []byte {
 	frame := make([]byte, header.EthernetMinimumSize+header.IPv4MinimumSize+header.TCPMinimumSize)
 	header.Ethernet(frame).Encode(&header.EthernetFields{DstAddr: n.all()[0].link.LinkAddress(), Type: header.IPv4ProtocolNumber})
 	ip := header.IPv4(frame[header.EthernetMinimumSize:])
@@ -24,7 +24,7 @@ func bareAck(n *network, from, to string) []byte {
 	})
 	ip.SetChecksum(^ip.CalculateChecksum())
 	tcp := header.TCP(ip.Payload())
-	tcp.Encode(&header.TCPFields{SrcPort: 9, DstPort: 81, DataOffset: header.TCPMinimumSize, Flags: header.TCPFlagAck})
+	tcp.Encode(&header.TCPFields{SrcPort: 9, DstPort: 81, DataOffset: header.TCPMinimumSize, Flags: flags})
 	pseudo := header.PseudoHeaderChecksum(header.TCPProtocolNumber, ip.SourceAddress(), ip.DestinationAddress(), uint16(len(tcp)))
 	tcp.SetChecksum(^checksum.Checksum(tcp, pseudo))
 	return frame
@@ -33,28 +33,53 @@ func bareAck(n *network, from, to string) []byte {
 func TestShortcutAdmitsOnlyWhatIPWould(t *testing.T) {
 	a, b, card, _ := twoMachines(t, 256)
 	client, server := connect(t, a, "192.0.2.2:80", listen(t, b, "0.0.0.0:80"))
-	for _, c := range []struct {
-		from, to string
-		resets   uint64 // which TCP sends if the segment reaches it
-	}{
-		{"192.0.2.1", "192.0.2.2", 1},
-		{"192.0.2.1", "192.0.2.3", 0},
-		{"192.0.2.2", "192.0.2.2", 0},
-		{"192.0.2.255", "192.0.2.2", 0},
-		{"127.0.0.1", "192.0.2.2", 0},
-		{"127.0.0.1", "127.0.0.1", 0},
-		{"224.0.0.1", "192.0.2.2", 0},
-	} {
+	// resets returns how many TCP sends for a frame: one, if the segment reaches it.
+	resets := func(frame []byte) uint64 {
 		stats := b.stack.Stats().TCP
 		sent := func() uint64 { return stats.ResetsSent.Value() + stats.SegmentSendErrors.Value() }
 		before := sent()
-		card.out <- bareAck(b, c.from, c.to)
+		card.out <- frame
 		client.h.Write([]byte{1}) // which follows that frame
 		_, err := server.h.Read(make([]byte, 1))
 		check(t, err)
-		if got := sent() - before; got != c.resets {
-			t.Errorf("from %s to %s: %d resets, want %d", c.from, c.to, got, c.resets)
+		return sent() - before
+	}
+	for _, flags := range []header.TCPFlags{header.TCPFlagAck, header.TCPFlagSyn} {
+		for _, c := range []struct {
+			from, to string
+			want     uint64
+		}{
+			{"192.0.2.1", "192.0.2.2", 1},
+			{"192.0.2.1", "192.0.2.3", 0},
+			{"192.0.2.2", "192.0.2.2", 0},
+			{"192.0.2.255", "192.0.2.2", 0},
+			{"127.0.0.1", "192.0.2.2", 0},
+			{"127.0.0.1", "127.0.0.1", 0},
+			{"224.0.0.1", "192.0.2.2", 0},
+		} {
+			if got := resets(bareSegment(b, c.from, c.to, flags)); got != c.want {
+				t.Errorf("%v from %s to %s: %d resets, want %d", flags, c.from, c.to, got, c.want)
+			}
 		}
+		good := bareSegment(b, "192.0.2.1", "192.0.2.2", flags)
+		for at := header.EthernetMinimumSize; at < len(good); at++ {
+			damaged := bytes.Clone(good)
+			if damaged[at] ^= 1; resets(damaged) != 0 {
+				t.Errorf("%v reached TCP with byte %d damaged", flags, at)
+			}
+		}
+	}
+}
+
+func TestShortcutDropsPadding(t *testing.T) {
+	a, b, card, _ := twoMachines(t, 256)
+	pad := func(frame []byte) { card.out <- append(frame, 1, 2, 3, 4, 5, 6) }
+	card.carry.Store(&pad)
+	client, server := connect(t, a, "192.0.2.2:80", listen(t, b, "0.0.0.0:80"))
+	client.h.Write([]byte("all"))
+	client.Close()
+	if got := server.readAll(t); string(got) != "all" {
+		t.Errorf("got %q", got)
 	}
 }
 

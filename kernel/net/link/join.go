@@ -143,11 +143,7 @@ func (s segment) ports() uint32 { return binary.BigEndian.Uint32(s.tcp) }
 func (p *pair) endRun() {
 	if r := &p.run; len(r.packet) > 0 {
 		r.first.setLength(len(r.packet) - len(r.first.ip) - len(r.first.tcp))
-		if p.shortcut.Load().admits(r.first) {
-			p.deliverToTCP(r)
-		} else {
-			p.deliver(r.proto, r.packet, nil, true)
-		}
+		p.deliver(r.proto, r.packet, nil, true)
 		r.packet = r.packet[:0]
 	}
 }

@@ -64,6 +64,7 @@ type Link struct {
 	transports stack.TransportDispatcher // set by Attach
 
 	// Set by Start.
+	stack     *stack.Stack
 	id        tcpip.NICID
 	protocols protocols
 	events    Events
@@ -120,7 +121,7 @@ func New(card Card, b *budget.Budget) *Link {
 // Start starts the pollers, once the link is the stack's interface number id.
 func (l *Link) Start(s *stack.Stack, id tcpip.NICID, events Events) {
 	l.protocols.find(s, id)
-	l.id, l.events = id, events
+	l.stack, l.id, l.events = s, id, events
 	for _, p := range l.pairs {
 		go p.poll()
 	}

@@ -99,7 +99,9 @@ func (l *Link) deliver(proto tcpip.NetworkProtocolNumber, first []byte, rest [][
 	for _, part := range rest {
 		view.Write(part)
 	}
-	l.protocols.deliver(proto, buffer.MakeWithView(view), checked)
+	if !l.takeShortcut(proto, view, checked) {
+		l.protocols.deliver(proto, buffer.MakeWithView(view), checked)
+	}
 }
 
 // protocols are where an interface's packets enter netstack. The interface

@@ -10,9 +10,9 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
-// A run has been checked as far as IP would check it, but for its addresses, and
+// A segment has been checked as far as IP would check it, but for its addresses, and
 // netstack takes a dozen locks to look those up. So where the card has one IPv4
-// address, a run that is plainly for it goes straight to TCP.
+// address, a segment that is plainly for it goes straight to TCP.
 
 type shortcut struct{ own, broadcast uint32 }
 
@@ -28,25 +28,45 @@ func (l *Link) SetShortcut(p netip.Prefix) {
 }
 
 // admits leaves to IP every source that no other machine may have.
-func (s *shortcut) admits(first segment) bool {
-	if s == nil || !first.isIPv4() {
+func (s *shortcut) admits(packet segment) bool {
+	if s == nil || !packet.isIPv4() {
 		return false
 	}
 	const loopback, multicast = 127, 224 // first bytes
-	addresses := first.addresses()
+	addresses := packet.addresses()
 	from, to := binary.BigEndian.Uint32(addresses), binary.BigEndian.Uint32(addresses[header.IPv4AddressSize:])
 	return to == s.own && from != s.own && from != s.broadcast &&
 		addresses[0] != 0 && addresses[0] != loopback && addresses[0] < multicast
 }
 
-func (l *Link) deliverToTCP(r *run) {
-	pkt := stack.NewPacketBuffer(stack.PacketBufferOptions{Payload: buffer.MakeWithData(r.packet)})
+// A segmentTaker is a TCP endpoint of the patched netstack.
+type segmentTaker interface {
+	TakeSegment(stack.TransportEndpointID, *stack.PacketBuffer)
+}
+
+// takeShortcut hands a packet to TCP, or else reports false and leaves it as it is.
+func (l *Link) takeShortcut(proto tcpip.NetworkProtocolNumber, packet *buffer.View, checked bool) bool {
+	s, ok := parseSegment(proto, packet.AsSlice())
+	if !ok || !l.shortcut.Load().admits(s) || !checked && !s.intact() {
+		return false
+	}
+	packet.CapLength(len(s.ip) + len(s.tcp) + len(s.payload)) // a short frame is padded
+	pkt := stack.NewPacketBuffer(stack.PacketBufferOptions{Payload: buffer.MakeWithView(packet)})
 	pkt.NICID, pkt.RXChecksumValidated = l.id, true
-	pkt.NetworkProtocolNumber, pkt.TransportProtocolNumber = r.proto, header.TCPProtocolNumber
-	pkt.NetworkHeader().Consume(len(r.first.ip))
-	pkt.TransportHeader().Consume(len(r.first.tcp))
-	l.transports.DeliverTransportPacket(header.TCPProtocolNumber, pkt)
+	pkt.NetworkProtocolNumber, pkt.TransportProtocolNumber = proto, header.TCPProtocolNumber
+	pkt.NetworkHeader().Consume(len(s.ip))
+	pkt.TransportHeader().Consume(len(s.tcp))
+	id := stack.TransportEndpointID{
+		LocalAddress: header.IPv4(s.ip).DestinationAddress(), LocalPort: s.tcp.DestinationPort(),
+		RemoteAddress: header.IPv4(s.ip).SourceAddress(), RemotePort: s.tcp.SourcePort(),
+	}
+	if socket, ok := l.stack.FindTransportEndpoint(proto, header.TCPProtocolNumber, id, l.id).(segmentTaker); ok {
+		socket.TakeSegment(id, pkt)
+	} else {
+		l.transports.DeliverTransportPacket(header.TCPProtocolNumber, pkt) // to be refused
+	}
 	pkt.DecRef()
+	return true
 }
 
 // WriteSegment is the way back, by which TCP sends to a neighbour that it knows. It

@@ -6,6 +6,7 @@ package tcp
 //yolk:replaces Endpoint.hardErrorLocked Endpoint.checkReadLocked Endpoint.isEndpointWritableLocked: An error is reported once, by the calls that report it on Linux.
 //yolk:replaces Endpoint.shutdownLocked: Only close resets a connection that has unread data.
 //yolk:replaces Endpoint.keepaliveTimerExpired: The peer is told when keep-alive gives up, and is not probed in TIME-WAIT.
+//yolk:replaces startTimeWait: Skipping TIME-WAIT needs no timer and no goroutine.
 
 import (
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -92,6 +93,15 @@ func (e *Endpoint) keepaliveTimerExpired() tcpip.Error {
 		e.sendReset()
 	}
 	return err
+}
+
+func startTimeWait(e *Endpoint) {
+	if e.getTimeWaitDuration() != 0 {
+		stockStartTimeWait(e)
+		return
+	}
+	e.transitionToStateCloseLocked() // the processor then passes on what is still queued
+	e.waiterQueue.Notify(waiter.EventHUp | waiter.EventErr | waiter.ReadableEvents | waiter.WritableEvents)
 }
 
 func (e *Endpoint) sendReset() {

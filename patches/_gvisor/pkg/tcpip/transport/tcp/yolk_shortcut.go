@@ -3,11 +3,13 @@ package tcp
 // On its way to the card, netstack copies a segment's bookkeeping, finds a buffer for
 // its headers, and looks up the route, the interface and the neighbour in each layer.
 // None of that changes while a connection is in steady use. So once the neighbour is
-// known, a connection writes its own headers and hands them to the link.
+// known, a connection writes its own headers and hands them to the link. On the way
+// in, the link finds the connection itself.
 
 //yolk:replaces sender.sendSegmentFromPacketBuffer: A segment for a known neighbour goes straight to the link.
 //yolk:replaces newIncomingSegment: A received packet is TCP's alone, and need not be cloned.
 //yolk:relies Endpoint.sendRaw sendTCP buildTCPHdr: The shortcut makes the same headers.
+//yolk:relies dispatcher.queuePacket processor.start handleConnected: TakeSegment does their work, and leaves no segment unattended.
 
 import (
 	"math"
@@ -81,6 +83,29 @@ func (e *Endpoint) encodeIP(to []byte, size int) {
 		Flags: header.IPv4FlagDontFragment, SrcAddr: r.LocalAddress(), DstAddr: r.RemoteAddress(),
 	})
 	ip.SetChecksum(^ip.CalculateChecksum())
+}
+
+// TakeSegment is the way in from a link, which has checked the segment and holds none of
+// netstack's locks. A short one with data is a request or a reply that the program waits for,
+// so it is handled at once. Others wait for a processor, which answers a batch with one ACK.
+func (e *Endpoint) TakeSegment(id stack.TransportEndpointID, pkt *stack.PacketBuffer) {
+	size, flags := pkt.Data().Size(), header.TCP(pkt.TransportHeader().Slice()).Flags()
+	if size == 0 || size >= ackAtOnce || flags&^header.TCPFlagPsh != header.TCPFlagAck || e.EndpointState() != StateEstablished {
+		e.protocol.QueuePacket(e, id, pkt)
+		return
+	}
+	s, err := newIncomingSegment(id, e.stack.Clock(), pkt)
+	if err != nil {
+		return
+	}
+	e.stack.Stats().TCP.ValidSegmentsReceived.Increment()
+	e.stats.SegmentsReceived.Increment()
+	e.enqueueSegment(s)
+	s.DecRef()
+	handleConnected(e) // unless another has the lock
+	if !e.segmentQueue.empty() && !e.isOwnedByUser() {
+		e.notifyProcessor()
+	}
 }
 
 func newIncomingSegment(id stack.TransportEndpointID, clock tcpip.Clock, pkt *stack.PacketBuffer) (*segment, error) {
