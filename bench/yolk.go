@@ -52,7 +52,11 @@ func (y *yolk) files(ctx context.Context, m machine) ([]string, error) {
 
 func (y *yolk) command(files []string, m machine) ([]string, error) {
 	if m.counted || m.nested {
-		return plainCommand(files[0], []string{"yolk.ip=" + guestAddress + "/24"}, m)
+		options := []string{"yolk.ip=" + guestAddress + "/24"}
+		if m.counted {
+			options = append(options, "yolk.poll=0") // or waiting for the client would count as work
+		}
+		return plainCommand(files[0], options, m)
 	}
 	args := []string{y.executable, "run", "-cpus", fmt.Sprint(m.cpus), "-mem", fmt.Sprint(m.memory, "M"), "-net", m.network.String()}
 	if m.network == tapNetwork {

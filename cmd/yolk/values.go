@@ -95,7 +95,7 @@ func parseDisk(s string) (qemu.Disk, error) {
 // builtInOptions are the boot options that an image can carry.
 var builtInOptions = []string{
 	wire.OptionName, wire.OptionDir, wire.OptionHostname, wire.OptionIP, wire.OptionDisk, wire.OptionVolume,
-	wire.OptionSlice, wire.OptionVerbose, wire.OptionStrace,
+	wire.OptionSlice, wire.OptionPoll, wire.OptionVerbose, wire.OptionStrace,
 }
 
 func parseOption(s string) (string, error) {

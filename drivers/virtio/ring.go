@@ -343,6 +343,33 @@ func (r *ring) due() bool {
 	return at != 0 && uint16(at) != r.usedIndex()
 }
 
+// mute holds back the interrupt that arm asked for, until unmute. Both may run
+// alongside any other method, so they leave alone the flags, which share a word with the index.
+func (r *ring) mute() {
+	if at := r.armedAt.Load(); at != 0 && r.eventIndex {
+		r.usedEvent.Store(uint32(uint16(at - 1)))
+		cpu.Barrier() // an arm that unmute does not see comes after this store
+	}
+}
+
+// unmute reports whether the ring is due. If so, the caller must do what the handler
+// would. If not, the interrupt that was last asked for will come.
+func (r *ring) unmute() bool {
+	for r.eventIndex {
+		at := r.armedAt.Load()
+		if at == 0 {
+			break
+		} else if uint16(at) != r.usedIndex() {
+			return true
+		}
+		r.usedEvent.Store(uint32(uint16(at)))
+		if cpu.Barrier(); r.armedAt.Load() == at { // or else that store may have undone a later arm
+			break
+		}
+	}
+	return r.due()
+}
+
 // A fault is a way in which a device broke the protocol. It is a number, and
 // not an error, so that it can be recorded in interrupt context.
 type fault uint8

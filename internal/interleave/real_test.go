@@ -48,7 +48,7 @@ var subjects = []subject{
 		{"bell trusts a poller that has no P to take", "yolk_bell.go", "!blocked || sched.npidle.Load() == 0", "!blocked"},
 		{"dispatcher empties the list in two steps", "yolk_bell.go", "for next := bells.rung.Swap(0); next != 0; {",
 			"next := bells.rung.Load()\nbells.rung.Store(0)\nfor next != 0 {"},
-		{"poller does not look again", "yolk_bell.go", "if bellsWaitSince() == 0 {\n\t\tfutexsleep", "{\n\t\tfutexsleep"},
+		{"poller does not look again", "yolk_bell.go", "if bellsWaitSince() == 0 {\n\t\tawaitDevices", "{\n\t\tawaitDevices"},
 		{"poller takes the dispatcher without a P", "yolk_bell.go", "if getg().m.p != 0 {", "{"},
 		{"nudge is not passed on", "yolk_bell.go", "goos.SetAlarm(goos.Thread(thread), 0)", ""},
 	}},

@@ -47,6 +47,7 @@ var indirectCalls = []call{
 	{whole(`drivers/virtio\..*`), whole(`kernel/devices\..*\.(Read|Write)`)},
 	{whole(`drivers/virtio\.\(\*queue\)\.notify`), whole(`drivers/virtio\.\(\*(mmio|pciTransport|legacyPCI)\)\.notify`)},
 	{whole(`kernel/clock\.(kvmNow|Ticks|coreID)`), whole(`kernel/trap\.CoreID`)},
+	{whole(`kernel/threads\.\(\*watchList\)\..*`), whole(`drivers/virtio\.\(\*Net\)\.Unmute`)},
 	{whole(`kernel/mm\.\(\*space\)\..*`), whole(`kernel/mm\.flushAll`)},
 	{whole(`drivers/virtio\.\(\*requests\)\.spin`), whole(`drivers/virtio\.\(\*(mmio|pciTransport|legacyPCI)\)\.status`)},
 	{whole(`kernel/(fs/cache|syscalls)\..*`), whole(`kernel/.*\.Poll(Read|Write)`)},

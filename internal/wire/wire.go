@@ -37,6 +37,7 @@ const (
 	OptionIP       = "yolk.ip"       // dhcp, or a static address
 	OptionHostname = "yolk.hostname" // the machine's name, in place of a lease's
 	OptionSlice    = "yolk.slice"    // the time slice, as a Go duration
+	OptionPoll     = "yolk.poll"     // how long an idle core may watch the network cards, as a Go duration
 	OptionVerbose  = "yolk.verbose"  // 1 prints a timeline of the boot
 	OptionStrace   = "yolk.strace"   // 1 prints each system call
 	OptionTime     = "yolk.time"     // Unix nanoseconds at which the host launched the machine
@@ -49,6 +50,12 @@ const (
 
 // MinSlice is the least value of OptionSlice, in nanoseconds.
 const MinSlice = 100_000
+
+// MaxPoll is the greatest value of OptionPoll, in nanoseconds, and PollForm describes them all.
+const (
+	MaxPoll  = 1_000_000_000
+	PollForm = "a duration from 0 to 1s"
+)
 
 // MaxHostname is the length of the longest value of OptionHostname.
 const MaxHostname = 64

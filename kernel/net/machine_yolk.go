@@ -22,6 +22,9 @@ import (
 
 func init() {
 	settings, err := parseSettings(platform.WinningOptions(wire.OptionIP))
+	if err == nil {
+		err = readPollOption()
+	}
 	if err != nil {
 		warn(err.Error())
 		syscall.Exit(2)
@@ -63,6 +66,7 @@ func findCards() (openers []func() (*link.Card, error)) {
 			if err != nil {
 				return nil, err
 			}
+			watch(d)
 			card := &link.Card{Carrier: d, MAC: d.MAC, MTU: d.MTU, MaxMTU: d.MaxMTU, SendChecksum: d.SendChecksum, SendSegments: d.SendSegments}
 			for _, p := range d.Pairs {
 				card.Pairs = append(card.Pairs, p)

@@ -52,7 +52,7 @@ func Install() {
 	goos.Release, goos.Retire, goos.Revoke, goos.Free = mm.Release, mm.Retire, revoke, mm.Free
 
 	goos.Task, goos.Self, goos.EndTask = spawn, threads.Self, threads.End
-	goos.Idle, goos.Wake, goos.Yield = threads.Park, threads.Wake, threads.Yield
+	goos.Idle, goos.Await, goos.Wake, goos.Yield = threads.Park, threads.Await, threads.Wake, threads.Yield
 	goos.SetAlarm, goos.Nudge, goos.ProcID = threads.SetAlarm, threads.Nudge, trap.CoreID
 	goos.IdleCaught = threads.ParkCaught
 	goos.Pin, goos.ReadStats = threads.Pin, threads.ReadStats

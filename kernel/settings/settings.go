@@ -70,6 +70,10 @@ var forms = [...]struct {
 		slice, err := time.ParseDuration(v)
 		return err == nil && slice >= wire.MinSlice
 	}},
+	{wire.OptionPoll, wire.PollForm, func(v string) bool {
+		window, err := time.ParseDuration(v)
+		return err == nil && window >= 0 && window <= wire.MaxPoll
+	}},
 }
 
 func isHostname(name string) bool {

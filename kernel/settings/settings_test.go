@@ -113,6 +113,7 @@ func TestMistakesNameTheirLineAndNoValue(t *testing.T) {
 		{"user-data", env + "  arg: hunter2\n", "line 5: yolk takes only"},
 		{"user-data", env + "  args: hunter2\n", "line 5: args wants a list"},
 		{"user-data", env + "  options:\n  - yolk.slice=hunter2\n", "line 6: yolk.slice wants a duration"},
+		{"user-data", env + "  options: [yolk.poll=hunter2]\n", "line 5: yolk.poll wants a duration"},
 		{"user-data", env + "  options: [yolk.ip=hunter2]\n", "line 5: yolk.ip wants dhcp"},
 		{"user-data", env + "  options: [yolk.disk=hunter2]\n", "line 5: yolk.disk wants"},
 		{"user-data", env + "  options: [yolk.hosted=hunter2]\n", "line 5: there is no option yolk.hosted"},

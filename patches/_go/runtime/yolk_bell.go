@@ -156,7 +156,7 @@ func blockPoller(delay int64) {
 	}
 	poller.blocked.Swap(1)
 	if bellsWaitSince() == 0 {
-		futexsleep(&poller.woken, 0, delay)
+		awaitDevices(&poller.woken, delay)
 	}
 	poller.blocked.Store(0)
 	if delay < 0 {

@@ -64,6 +64,10 @@ func alarm(g uintptr, frame unsafe.Pointer, now, ran int64, stats *goos.Stats) (
 	context := signalContext(frame)
 
 	next = min(now+timeSlice.Load(), sample(gp, &context, now, ran))
+	if mp.switching {
+		// Setting the timer is an exit, so set it once for what wakep would ask for next.
+		next, mp.switching = min(next, now+mlfq.Quantum), false
+	}
 	if pp := mp.p.ptr(); pp == nil {
 		passNudgeOn()
 	} else if pp.running || mp.curg != nil { // exitsyscall takes a P without calling execute

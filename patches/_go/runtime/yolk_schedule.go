@@ -192,8 +192,10 @@ func preemptPark(gp *g) {
 func wakep() {
 	mp := acquirem()
 	pp := mp.p.ptr()
-	if pp != nil && mp.curg != nil && mp.alarmAt.Load() > pp.rule.Began()+mlfq.Quantum {
-		mp.setAlarm(nanotime() + mlfq.Quantum)
+	if pp != nil && mp.curg != nil {
+		if mp.switching = true; mp.alarmAt.Load() > pp.rule.Began()+mlfq.Quantum {
+			mp.setAlarm(nanotime() + mlfq.Quantum)
+		}
 	}
 	if pp == nil || gomaxprocs > 1 { // or else there is no other P to wake
 		stockWakep()

@@ -22,6 +22,10 @@ type mThread struct {
 	// kernel for each timer that is later.
 	alarmAt atomic.Int64
 
+	// It has had goroutines to switch between since the last alarm, and is likely to
+	// again. Only the M itself and its alarm use this.
+	switching bool
+
 	// Only alarm uses these.
 	retry      int64   // how long it last waited after a refused preemption
 	refusedIn  uintptr // the function that it was refused in
@@ -72,12 +76,21 @@ func hideWord(word *uint32) *uint32 { return (*uint32)(noescape(unsafe.Pointer(w
 
 //go:nosplit
 func futexsleep(addr *uint32, val uint32, ns int64) {
-	deadline := int64(goos.Never)
-	if ns >= 0 {
-		now := nanotime()
-		deadline = now + min(ns, goos.Never-now)
+	goos.Idle(hideWord(addr), val, deadlineIn(ns))
+}
+
+// awaitDevices is futexsleep for the poller.
+func awaitDevices(addr *uint32, ns int64) { goos.Await(addr, deadlineIn(ns)) }
+
+// deadlineIn takes a negative time to mean for ever.
+//
+//go:nosplit
+func deadlineIn(ns int64) int64 {
+	if ns < 0 {
+		return goos.Never
 	}
-	goos.Idle(hideWord(addr), val, deadline)
+	now := nanotime()
+	return now + min(ns, goos.Never-now)
 }
 
 //go:nosplit

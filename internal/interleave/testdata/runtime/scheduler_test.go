@@ -61,8 +61,8 @@ func (e *event) take() {
 	e.set = false
 }
 
-func futexsleep(word *uint32, value uint32, _ int64) {
-	interleave.At(word).WriteWhen(func() bool { return *word != value })
+func awaitDevices(word *uint32, _ int64) {
+	interleave.At(word).WriteWhen(func() bool { return *word != 0 })
 }
 
 func futexwakeup(*uint32, uint32) {}

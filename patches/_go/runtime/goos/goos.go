@@ -61,6 +61,9 @@ var (
 	// Idle parks the calling thread if *word is value, until Wake or, unless
 	// it is Never, the deadline.
 	Idle func(word *uint32, value uint32, deadline int64)
+	// Await is Idle for the poller, with a value of 0. It may watch devices before it
+	// parks, and needs the room of g0's stack.
+	Await func(word *uint32, deadline int64)
 	// Wake unparks up to n threads that are idle on word.
 	Wake func(word *uint32, n uint32)
 	// Yield offers the core to another thread.

@@ -1,0 +1,88 @@
+//go:build yolk
+
+package threads
+
+// Watching devices before a halt.
+//
+// A halt and the interrupt that ends it cost up to five exits to the hypervisor. So
+// where frames have lately come soon after the core ran out of work, the runtime's
+// poller first watches the rings. It does that on its own thread, with interrupts on,
+// and only one thread is the poller, so at most one core spins.
+
+import (
+	"slices"
+	"sync/atomic"
+
+	"github.com/yolk-go/yolk/kernel/clock"
+	"github.com/yolk-go/yolk/kernel/trap"
+)
+
+// A Device can be watched in place of its interrupt, as a *virtio.Net can.
+type Device interface {
+	Mute()
+	Due() bool
+	Unmute() // in interrupt context
+}
+
+type watchList struct {
+	devices []Device
+	window  int64 // the nanoseconds for which they are watched, at most
+}
+
+var (
+	watched atomic.Pointer[watchList]
+	// wokeSoon says that the poller's last wait was ended by Wake, within the window.
+	wokeSoon atomic.Bool
+)
+
+// Watch has Await watch a device for up to window nanoseconds. One goroutine may
+// call it at a time.
+func Watch(d Device, window int64) {
+	list := &watchList{[]Device{d}, window}
+	if old := watched.Load(); old != nil {
+		list = &watchList{slices.Concat(old.devices, list.devices), max(old.window, window)}
+	}
+	watched.Store(list)
+}
+
+// Await is Park for the runtime's poller, which a device wakes by making *word nonzero.
+func Await(word *uint32, deadline int64) {
+	list := watched.Load()
+	if list == nil {
+		Park(word, 0, deadline)
+		return
+	}
+	windowEnds := clock.Now() + list.window
+	if wokeSoon.Load() {
+		list.watch(word, min(windowEnds, deadline))
+	}
+	if atomic.LoadUint32(word) == 0 {
+		Park(word, 0, deadline)
+	}
+	wokeSoon.Store(atomic.LoadUint32(word) != 0 && clock.Now() < windowEnds)
+}
+
+// watch spins with no PAUSE instruction, which could itself be an exit.
+func (w *watchList) watch(word *uint32, until int64) {
+	for _, d := range w.devices {
+		d.Mute()
+	}
+	for atomic.LoadUint32(word) == 0 && !slices.ContainsFunc(w.devices, Device.Due) &&
+		!scheduler.isWanted() && clock.Now() < until {
+	}
+	trap.Call(func() {
+		for _, d := range w.devices {
+			d.Unmute()
+		}
+	})
+}
+
+// isWanted reports whether a thread waits for a core. It takes no lock, so it is a hint.
+func (s *Scheduler) isWanted() bool {
+	for i := range s.online {
+		if s.cores[i].queue.head != nil {
+			return true
+		}
+	}
+	return false
+}
