@@ -108,6 +108,10 @@ var measures = []measure{
 	{name: "connect", take: connections, figures: []figure{
 		{"Connect", "New connections, one request each", "conn/s", gain(1.5)},
 	}},
+	{name: "tap-http", take: requestsOnTap, figures: []figure{
+		{"TapHTTP", "`net/http` on a tap, 32 connections, 1 vCPU", "req/s", gain(1.8)},
+		{"TapConnect", "New connections on a tap, 8 clients", "conn/s", gain(1.5)},
+	}},
 	{name: "stream", take: userStreams, figures: []figure{
 		{"UserIn", "One TCP stream in, user networking", "MiB/s", gain(1.5)},
 		{"UserOut", "One TCP stream out, user networking", "MiB/s", gain(1.5)},

@@ -170,6 +170,17 @@ func connections(ctx context.Context, s system) (values, error) {
 	return values{"Connect": t.perSecond}, err
 }
 
+// requestsOnTap leaves out QEMU's own TCP, which has no offloads and a backlog of one.
+func requestsOnTap(ctx context.Context, s system) (values, error) {
+	const newClients = 8
+	return onTap(ctx, s, func() (values, error) {
+		m := machine{network: tapNetwork}
+		kept, err1 := load(ctx, s, m, busyClients)
+		closed, err2 := load(ctx, s, m, newClients, "-H", "Connection: close")
+		return values{"TapHTTP": kept.perSecond, "TapConnect": closed.perSecond}, errors.Join(err1, err2)
+	})
+}
+
 func replyWhileSpinning(ctx context.Context, s system) (values, error) {
 	g, err := serve(ctx, s, machine{})
 	if err != nil {
