@@ -29,11 +29,14 @@ type watchList struct {
 	window  int64 // the nanoseconds for which they are watched, at most
 }
 
-var (
-	watched atomic.Pointer[watchList]
-	// wokeSoon says that the poller's last wait was ended by Wake, within the window.
-	wokeSoon atomic.Bool
-)
+var watched atomic.Pointer[watchList]
+
+// A lull lasts from when the poller first waits until it is woken, through any deadlines.
+// Only the poller uses this.
+var lull struct {
+	windowEnds   int64 // 0 between lulls
+	lastWasShort bool
+}
 
 // Watch has Await watch a device for up to window nanoseconds. One goroutine may
 // call it at a time.
@@ -52,14 +55,19 @@ func Await(word *uint32, deadline int64) {
 		Park(word, 0, deadline)
 		return
 	}
-	windowEnds := clock.Now() + list.window
-	if wokeSoon.Load() {
-		list.watch(word, min(windowEnds, deadline))
+	now := clock.Now()
+	if lull.windowEnds == 0 {
+		lull.windowEnds = now + list.window
+	}
+	if lull.lastWasShort && now < lull.windowEnds {
+		list.watch(word, min(lull.windowEnds, deadline))
 	}
 	if atomic.LoadUint32(word) == 0 {
 		Park(word, 0, deadline)
 	}
-	wokeSoon.Store(atomic.LoadUint32(word) != 0 && clock.Now() < windowEnds)
+	if atomic.LoadUint32(word) != 0 {
+		lull.windowEnds, lull.lastWasShort = 0, clock.Now() < lull.windowEnds
+	}
 }
 
 // watch spins with no PAUSE instruction, which could itself be an exit.
