@@ -7,6 +7,7 @@ import (
 
 	"github.com/yolk-go/yolk/drivers/virtio"
 	"gvisor.dev/gvisor/pkg/buffer"
+	"gvisor.dev/gvisor/pkg/sync"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
@@ -23,9 +24,12 @@ func (p *pair) poll() {
 	for {
 		n, err := p.queues.Receive(batchSize, receive)
 		p.endRun()
-		if n == batchSize {
+		switch {
+		case n == batchSize:
 			runtime.Gosched()
-		} else if err == nil {
+		case n > 0:
+			sync.Goyield() // what comes while the woken goroutines run then needs no interrupt
+		case err == nil:
 			err = p.queues.Wait(context.Background())
 		}
 		if err != nil && !p.failed.Swap(true) {
