@@ -10,7 +10,6 @@ package threads
 // and only one thread is the poller, so at most one core spins.
 
 import (
-	"slices"
 	"sync/atomic"
 
 	"github.com/yolk-go/yolk/kernel/clock"
@@ -24,9 +23,12 @@ type Device interface {
 	Unmute() // in interrupt context
 }
 
+// A watchList only grows, at its head. The collector does not see the poller's stack, so
+// whatever the poller may hold must stay reachable.
 type watchList struct {
-	devices []Device
-	window  int64 // the nanoseconds for which they are watched, at most
+	device Device
+	next   *watchList
+	window int64 // the nanoseconds for which the list is watched, at most
 }
 
 var watched atomic.Pointer[watchList]
@@ -41,11 +43,11 @@ var lull struct {
 // Watch has Await watch a device for up to window nanoseconds. One goroutine may
 // call it at a time.
 func Watch(d Device, window int64) {
-	list := &watchList{[]Device{d}, window}
-	if old := watched.Load(); old != nil {
-		list = &watchList{slices.Concat(old.devices, list.devices), max(old.window, window)}
+	old := watched.Load()
+	if old != nil {
+		window = max(window, old.window)
 	}
-	watched.Store(list)
+	watched.Store(&watchList{d, old, window})
 }
 
 // Await is Park for the runtime's poller, which a device wakes by making *word nonzero.
@@ -72,18 +74,19 @@ func Await(word *uint32, deadline int64) {
 
 // watch spins with no PAUSE instruction, which could itself be an exit.
 func (w *watchList) watch(word *uint32, until int64) {
-	for _, d := range w.devices {
-		d.Mute()
+	for each := w; each != nil; each = each.next {
+		each.device.Mute()
 	}
-	for atomic.LoadUint32(word) == 0 && !slices.ContainsFunc(w.devices, Device.Due) &&
-		!scheduler.isWanted() && clock.Now() < until {
+	for atomic.LoadUint32(word) == 0 && !w.isDue() && !scheduler.isWanted() && clock.Now() < until {
 	}
 	trap.Call(func() {
-		for _, d := range w.devices {
-			d.Unmute()
+		for each := w; each != nil; each = each.next {
+			each.device.Unmute()
 		}
 	})
 }
+
+func (w *watchList) isDue() bool { return w != nil && (w.device.Due() || w.next.isDue()) }
 
 // isWanted reports whether a thread waits for a core. It takes no lock, so it is a hint.
 func (s *Scheduler) isWanted() bool {
