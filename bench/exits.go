@@ -31,10 +31,14 @@ var exitLoads = []exitLoad{
 	{"Request", "a request, 1 client", 1, 1000, gain(3), requestRoot},
 	{"Busy", "a request, 8 clients", 8, 2000, gain(3), requestRoot},
 	{"MiB", "a MiB sent", 0, 16, gain(1), readStream},
-	{"Sleep", "a sleep of 5 ms", 1, 200, gain(1), func(_ *guest, c clients, _ int) error { return c.request("/sleep", 1) }},
+	{"Sleep", "a sleep of 5 ms", 1, 200, gain(1), requestSleeps},
 }
 
 func requestRoot(_ *guest, c clients, units int) error { return c.request("/", units) }
+
+func requestSleeps(_ *guest, c clients, units int) error {
+	return c.request(fmt.Sprint("/sleep?count=", units), 1)
+}
 
 func readStream(g *guest, _ clients, mebibytes int) error {
 	conn, err := dialGuest(g, streamPort)

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"os"
 	"runtime"
+	"strconv"
 	"time"
 )
 
@@ -23,8 +24,9 @@ func main() {
 			go spin()
 		}
 	})
-	http.HandleFunc("/sleep", func(http.ResponseWriter, *http.Request) {
-		for range 200 {
+	http.HandleFunc("/sleep", func(_ http.ResponseWriter, r *http.Request) {
+		count, _ := strconv.Atoi(r.URL.Query().Get("count"))
+		for range count {
 			time.Sleep(5 * time.Millisecond)
 		}
 	})
