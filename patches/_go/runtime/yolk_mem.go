@@ -8,6 +8,7 @@ package runtime
 //yolk:replaces sysUnusedOS: Frames go back to kernel/mm, not to madvise.
 //yolk:replaces sysNoHugePageOS: There are no transparent huge pages to turn off.
 //yolk:replaces needZeroAfterSysUnusedOS: A released page always reads as zero.
+//yolk:replaces pageAlloc.scavengeOne: Go can lose track of pages that are freed while it looks for some to release, and there is no swap to take them.
 //yolk:relies mem.go: It defines the states of memory that this file implements.
 
 import (
@@ -44,3 +45,9 @@ func sysFreeOS(v unsafe.Pointer, n uintptr) { goos.Free(uintptr(v), n) }
 func sysNoHugePageOS(unsafe.Pointer, uintptr) {}
 
 func needZeroAfterSysUnusedOS() bool { return false }
+
+// scavengeOne searches the whole chunk, for it marks all of it as done if it finds nothing.
+// Go starts at a page that it chose without the lock, and pages above may be free by now.
+func (p *pageAlloc) scavengeOne(chunk chunkIdx, _ uint, most uintptr) uintptr {
+	return p.stockScavengeOne(chunk, pallocChunkPages-1, most)
+}
