@@ -132,6 +132,7 @@ func repeat(ctx context.Context, m measure, systems []system, results results) e
 	systems = slices.Clone(systems)
 	for round := 0; round < *rounds && ctx.Err() == nil && !(m.once && round > 0); round++ {
 		systems = slices.DeleteFunc(systems, func(s system) bool {
+			before := readHostTicks()
 			values, err := m.take(ctx, s)
 			if err != nil {
 				log.Printf("%s on %s: %v", m.name, s.name(), err)
@@ -140,7 +141,7 @@ func repeat(ctx context.Context, m measure, systems []system, results results) e
 				}
 				return true
 			}
-			log.Printf("%s on %s:%v", m.name, s.name(), values)
+			log.Printf("%s on %s:%v%s", m.name, s.name(), values, readHostTicks().stolenSince(before))
 			for name, value := range values {
 				key := series{name, s.name()}
 				results[key] = append(results[key], value)

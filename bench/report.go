@@ -168,7 +168,8 @@ func replaceTable(page, table string) error {
 
 // describe says what the figures were taken with.
 func describe(ctx context.Context, systems []system) string {
-	text := fmt.Sprintf("%s guests, rounds: %d. Host: %s, %d cores. %s", *arch, *rounds, hostProcessor(), runtime.NumCPU(), runtime.Version())
+	text := fmt.Sprintf("%s guests, rounds: %d. Host: %s, %d cores%s. %s",
+		*arch, *rounds, hostProcessor(), runtime.NumCPU(), readHostTicks().stolenSince(ticksAtStart), runtime.Version())
 	if args, err := (qemu.Config{Image: "any", Arch: *arch}).Command(); err == nil {
 		version, _ := output(exec.CommandContext(ctx, args[0], "-version"))
 		text += ", QEMU " + regexp.MustCompile(`\d[\d.]+`).FindString(version)
