@@ -149,7 +149,7 @@ func (e *editor) editGo(name string, data []byte) ([]byte, error) {
 		source := data[offset(d.from):offset(d.to)]
 		e.record(d.name, string(source))
 		switch {
-		case e.match("cuts", d.name) != nil:
+		case !d.bodiless && e.match("cuts", d.name) != nil:
 			splice(d.from, d.to, strings.Repeat("\n", bytes.Count(source, []byte("\n"))))
 		case d.ident != nil && e.match("replaces", d.name) != nil:
 			splice(d.ident.Pos(), d.ident.End(), stockName(d.ident.Name))
@@ -180,6 +180,7 @@ type declaration struct {
 	from, to token.Pos
 	ident    *ast.Ident     // nil for an import
 	fields   *ast.FieldList // of a struct
+	bodiless bool           // its assembly is never cut, so neither is it
 }
 
 func declarations(file *ast.File) (list []declaration) {
@@ -190,7 +191,7 @@ func declarations(file *ast.File) (list []declaration) {
 			if decl.Doc != nil {
 				from = decl.Doc.Pos() // with its pragmas
 			}
-			list = append(list, declaration{name: receiver(decl) + decl.Name.Name, from: from, to: decl.End(), ident: decl.Name})
+			list = append(list, declaration{name: receiver(decl) + decl.Name.Name, from: from, to: decl.End(), ident: decl.Name, bodiless: decl.Body == nil})
 		case *ast.GenDecl:
 			for _, spec := range decl.Specs {
 				var whole ast.Node = decl

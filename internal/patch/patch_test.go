@@ -135,6 +135,7 @@ func TestBadDirectives(t *testing.T) {
 		"//yolk:extends open more":       "open matches nothing",
 		"//yolk:relies gone":             "gone matches nothing",
 		`//yolk:cuts "io"`:               `"io" matches nothing`,
+		"//yolk:cuts fast":               "fast matches nothing",
 		"//yolk:cuts //go:outline":       "//go:outline matches nothing",
 		"//yolk:drops b_gen.go":          "b_gen.go matches nothing",
 		"//yolk:drops **/*_auto.go":      "**/*_auto.go matches nothing",

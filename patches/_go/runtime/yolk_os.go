@@ -13,7 +13,7 @@ package runtime
 //yolk:replaces write1: The runtime's messages go straight to the console, in any context.
 //yolk:replaces exit: The kernel finishes its work, and the machine ends.
 //yolk:replaces isSystemGoroutine: The kernel's goroutines stay out of the program's counts and tracebacks.
-//yolk:drops timeasm.go timestub.go timestub2.go time_linux_amd64.s: time.Now reads the kernel's clock, not the vDSO.
+//yolk:drops timeasm.go timestub.go time_linux_amd64.s: time.Now reads the kernel's clock, not the vDSO.
 //yolk:drops rt0_linux_amd64.s rt0_linux_arm64.s: The entry point is in kernel/boot.
 //yolk:relies finishDebugVarsSetup gcinit: What they take from the environment can be taken again, once the machine's settings are read.
 //yolk:relies rt0_go schedinit main: They run before the kernel can serve a system call, so they must make none.
