@@ -58,9 +58,11 @@ func (m mix) take(ctx context.Context, s system, cpus int, prefix string) (value
 		return nil, err
 	}
 	defer g.stop()
-	if err := g.placeVCPUs(); err != nil {
+	undo, err := g.placeVCPUs()
+	if err != nil {
 		return nil, err
 	}
+	defer undo()
 
 	// The tail needs a thousand requests, so this load is longer than the others.
 	const warmUp = 2 * time.Second

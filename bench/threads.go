@@ -50,13 +50,13 @@ func processorTime(pid int) (total time.Duration) {
 	return total
 }
 
-// placeVCPUs gives each vCPU a core of the host, on which anything else goes first. With no
-// core to spare, the clients and QEMU's main thread would wait for a vCPU's time slice, or
-// one vCPU for another's, and a request's tail would measure the host's scheduler.
-func (g *guest) placeVCPUs() error {
+// placeVCPUs gives each vCPU a core of the host, and keeps the clients and QEMU's other
+// threads on the cores that are left, until it is undone. With none left, they go ahead of
+// the vCPUs: waiting for a vCPU's time slice, a request would measure the host's scheduler.
+func (g *guest) placeVCPUs() (undo func(), err error) {
 	var allowed unix.CPUSet
 	if err := unix.SchedGetaffinity(0, &allowed); err != nil {
-		return err
+		return nil, err
 	}
 	// They are the busiest of QEMU's other threads, as they have booted the guest.
 	vcpus := slices.DeleteFunc(threadsOf(g.cmd.Process.Pid), func(t thread) bool {
@@ -64,19 +64,32 @@ func (g *guest) placeVCPUs() error {
 	})
 	slices.SortFunc(vcpus, func(a, b thread) int { return cmp.Compare(b.ran(), a.ran()) })
 	if len(vcpus) < g.cpus || allowed.Count() < g.cpus {
-		return fmt.Errorf("%w: %d vCPUs need as many threads and cores", errSkipped, g.cpus)
+		return nil, fmt.Errorf("%w: %d vCPUs need as many threads and cores", errSkipped, g.cpus)
 	}
-	core := 0
-	for _, t := range vcpus[:g.cpus] {
-		for !allowed.IsSet(core) {
-			core++
-		}
-		var own unix.CPUSet
-		own.Set(core)
-		allowed.Clear(core)
-		if err := cmp.Or(unix.SchedSetaffinity(t.id, &own), unix.SchedSetAttr(t.id, &unix.SchedAttr{Policy: unix.SCHED_IDLE}, 0)); err != nil {
-			return err
+	left, own := allowed, make([]unix.CPUSet, g.cpus)
+	for i, core := 0, 0; i < len(own); core++ {
+		if left.IsSet(core) {
+			own[i].Set(core)
+			left.Clear(core)
+			i++
 		}
 	}
-	return nil
+	undo = func() { confine(allowed) }
+	if left.Count() > 0 {
+		confine(left)
+	}
+	for i, t := range vcpus[:g.cpus] {
+		if err := cmp.Or(unix.SchedSetaffinity(t.id, &own[i]), unix.SchedSetAttr(t.id, &unix.SchedAttr{Policy: unix.SCHED_IDLE}, 0)); err != nil {
+			undo()
+			return nil, err
+		}
+	}
+	return undo, nil
+}
+
+// confine keeps this process and its descendants on some cores.
+func confine(cores unix.CPUSet) {
+	for _, t := range threadsOf(os.Getpid()) {
+		unix.SchedSetaffinity(t.id, &cores) // which fails only for a thread that has ended
+	}
 }
