@@ -46,6 +46,12 @@ func (s *store) PollWrite(p []byte, offset int64) bool {
 	return err == nil
 }
 
+func (s *store) holds(want []byte) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return bytes.Equal(s.bytes, want)
+}
+
 func resized(b []byte, size int) []byte {
 	return append(b[:min(len(b), size)], make([]byte, max(0, size-len(b)))...)
 }
@@ -88,6 +94,18 @@ func access(v View, offset int, prot mm.Prot, use func(*byte)) mm.Outcome {
 	}
 }
 
+// whileHalted stands in for the halt of the other cores, which rescue needs. Without it,
+// a write-back or a truncation that had begun would go on after rescue's writes.
+func whileHalted(do func()) {
+	open.Lock()
+	defer open.Unlock()
+	for f := range open.files {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+	}
+	do()
+}
+
 // TestAgainstModel has files larger than the free RAM compete for it.
 func TestAgainstModel(t *testing.T) {
 	const most = 2000 * pageSize
@@ -114,7 +132,8 @@ func exercise(t *testing.T, random *rand.Rand, v View, backing *store) {
 	for step := range 1500 {
 		offset, value, ok := random.IntN(most), byte(step), true
 		p := bytes.Repeat([]byte{value}, min(1+random.IntN(1<<random.IntN(19)), most-offset))
-		switch op := random.IntN(200); {
+		op := random.IntN(200)
+		switch {
 		case offset >= len(model) && op < 140:
 			ok = offset/pageSize*pageSize < len(model) || access(v, offset, mm.Read, func(*byte) {}) == mm.Unbacked
 		case op < 70:
@@ -135,14 +154,13 @@ func exercise(t *testing.T, random *rand.Rand, v View, backing *store) {
 				backing.bytes, model = resized(backing.bytes, offset), resized(model, offset)
 				return nil
 			})
+		case op < 199:
+			ok = f.Flush() == nil && backing.holds(model)
 		default:
-			ok = op == 198 && f.Flush() == nil || op == 199 && rescue()
-			backing.mu.Lock()
-			ok = ok && bytes.Equal(backing.bytes, model)
-			backing.mu.Unlock()
+			whileHalted(func() { ok = rescue() && backing.holds(model) })
 		}
 		if !ok {
-			t.Errorf("step %d went wrong at offset %d of %d", step, offset, len(model))
+			t.Errorf("step %d, operation %d, went wrong at offset %d of %d", step, op, offset, len(model))
 			return
 		}
 	}
