@@ -16,6 +16,8 @@ import (
 // Each package compiles the generic code that it uses, and the linker keeps one of the
 // copies with a name. So if the program is compiled unlike the kernel, the kernel's
 // copies get other names: the compiler then spells their type arguments as hashes.
+//
+// The go command compiles each pattern anew for each package, so there are few.
 func Flags(everywhere string, unlikeProgram bool) (flags []string) {
 	var kept []string
 	if unlikeProgram {
@@ -27,18 +29,21 @@ func Flags(everywhere string, unlikeProgram bool) (flags []string) {
 		}
 	}
 	set := func(below string, own ...string) {
-		flags = append(flags, "-gcflags="+below+"/...="+strings.Join(append(own, kept...), " "),
-			"-asmflags="+below+"/...=")
+		flags = append(flags, "-gcflags="+below+"/...="+strings.Join(append(own, kept...), " "))
+		if unlikeProgram {
+			flags = append(flags, "-asmflags="+below+"/...=")
+		}
 	}
-	set("runtime/mlfq") // the compiler does not know it for a part of the runtime
-	set("vendor/github.com")
-	// Debugging data for these would be a megabyte in each image, and a good part
-	// of each link.
-	for _, large := range []string{
-		"gvisor.dev", "github.com/u-root", "github.com/insomniacslk", "github.com/usbarmory", "golang.org/x/sys/unix", "go.yaml.in",
-		source.Module + "/kernel/platform/handoff", // which is debugged on the host
-	} {
-		set("vendor/"+large, "-dwarf=false")
+	if unlikeProgram {
+		set("runtime/mlfq") // the compiler does not know it for a part of the runtime
 	}
+	// Debugging data for the libraries would be a megabyte in each image, and a good
+	// part of each link.
+	const noDebugData = "-dwarf=false"
+	for _, libraries := range []string{"github.com", "gvisor.dev", "golang.org/x/sys/unix", "go.yaml.in"} {
+		set("vendor/"+libraries, noDebugData)
+	}
+	set("vendor/" + source.Module)
+	set("vendor/"+source.Module+"/kernel/platform/handoff", noDebugData) // which is debugged on the host
 	return flags
 }

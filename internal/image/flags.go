@@ -16,7 +16,7 @@ type userFlags struct {
 	gcflags, ldflags         []string // each is [PATTERN=]FLAGS
 	tags, overlay            string
 	coverMode, coverPackages string
-	race, cover              bool
+	race, cover, hasAsmflags bool
 	others                   []string // from the command line; go reads GOFLAGS itself
 }
 
@@ -40,6 +40,7 @@ func readFlags(goFlags string, commandLine []string) (u userFlags, err error) {
 	for i, flag := range flags {
 		name, value := splitFlag(flag)
 		u.cover = u.cover || strings.HasPrefix(name, "cover") && isOn(value)
+		u.hasAsmflags = u.hasAsmflags || name == "asmflags"
 		switch name {
 		case "gcflags":
 			u.gcflags = append(u.gcflags, value)
@@ -89,7 +90,7 @@ func (u userFlags) forGo(linkFlags string) []string {
 			everywhere = own
 		}
 	}
-	flags = append(flags, goroot.Flags(everywhere, u.race || len(u.gcflags) > 0)...)
+	flags = append(flags, goroot.Flags(everywhere, u.race || len(u.gcflags) > 0 || u.hasAsmflags)...)
 	for _, value := range append([]string{""}, u.ldflags...) {
 		flags = append(flags, "-ldflags="+join(value, linkFlags))
 	}

@@ -4,10 +4,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/yolk-go/yolk/internal/source"
 )
 
 func TestFlagsForGo(t *testing.T) {
-	const alike, kernel = "-gcflags=vendor/github.com/...=", "-gcflags=vendor/github.com/...=-d=maxshapelen=1"
+	const own = "vendor/" + source.Module + "/...="
+	const alike, kernel = "-gcflags=" + own, "-gcflags=" + own + "-d=maxshapelen=1"
 	for _, test := range []struct {
 		goFlags string
 		user    []string
@@ -17,7 +20,9 @@ func TestFlagsForGo(t *testing.T) {
 		{"-tags=fromenv", []string{"-tags=a b", "-x=true"}, []string{"-x=true", "-tags=yolk,a,b"}},
 		{`"-ldflags=-s -w"`, []string{"-ldflags=./a=-X a=b"}, []string{"-ldflags=-T=1", "-ldflags=-s -w -T=1", "-ldflags=./a=-X a=b -T=1"}},
 		{"", []string{"-gcflags=all=-N -l"}, []string{"-gcflags=all=-N -l", kernel}},
-		{"", []string{"-gcflags=all=-N -dwarf"}, []string{kernel + " -dwarf", "-gcflags=vendor/gvisor.dev/...=-dwarf=false -d=maxshapelen=1 -dwarf"}},
+		{"", []string{"-gcflags=all=-N -dwarf"}, []string{"-gcflags=vendor/gvisor.dev/...=-dwarf=false -d=maxshapelen=1 -dwarf", kernel + " -dwarf"}},
+		{"", []string{"-asmflags=all=-spectre=ret"}, []string{"-asmflags=all=-spectre=ret", "-asmflags=" + own}},
+		{"-asmflags=all=-spectre=ret", nil, []string{"-asmflags=" + own}},
 		{"-race", []string{"-gcflags=-N", "-cover=true"},
 			[]string{"-race=false", "-gcflags=all=-race", "-covermode=atomic", "-gcflags=-N -race", kernel, "-ldflags=-race -T=1", "-tags=race,yolk,"}},
 		{"-race -buildmode=pie", []string{"-race=false", "-buildmode=exe"}, []string{"-ldflags=-T=1", "-tags=yolk,"}},

@@ -27,7 +27,9 @@ type listed struct {
 // list runs go list with the build's flags, and with env added to its own.
 func (t *Toolchain) list(ctx context.Context, env []string, args ...string) ([]listed, error) {
 	cmd := t.Command(ctx, "list", append([]string{"-json=ImportPath,Name,Dir,Standard,DepOnly,GoFiles,CgoFiles,Imports,Module"}, args...)...)
-	cmd.Args = slices.DeleteFunc(cmd.Args, func(arg string) bool { return arg == "-json=true" })
+	cmd.Args = slices.DeleteFunc(cmd.Args, func(arg string) bool {
+		return arg == "-json=true" || strings.HasPrefix(arg, "-gcflags=") // whose patterns are slow to match
+	})
 	cmd.Env = append(cmd.Env, env...)
 	out, err := cmd.Output()
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
