@@ -164,11 +164,15 @@ func bootMemory(ctx context.Context, s system) (values, error) {
 	return values{"BootMemory": large / small}, err
 }
 
-// bootTime returns the median milliseconds of as many boots as fit in a second.
 func bootTime(ctx context.Context, s system, memory int) (float64, error) {
+	return launchTime(func() (*guest, error) { return start(ctx, s, machine{program: hello, memory: memory}, "Hello") })
+}
+
+// launchTime returns the median milliseconds of as many launches as fit in a second.
+func launchTime(launch func() (*guest, error)) (float64, error) {
 	var times []float64
 	for total := 0.0; total < 1000; total += times[len(times)-1] {
-		g, err := start(ctx, s, machine{program: hello, memory: memory}, "Hello")
+		g, err := launch()
 		if err != nil {
 			return 0, err
 		}

@@ -74,12 +74,8 @@ func firstReply(g *guest) error {
 }
 
 func bootHTTP(ctx context.Context, s system) (values, error) {
-	g, err := serve(ctx, s, machine{program: example})
-	if err != nil {
-		return nil, err
-	}
-	defer g.stop()
-	return values{"BootHTTP": milliseconds(time.Since(g.launched))}, nil
+	took, err := launchTime(func() (*guest, error) { return serve(ctx, s, machine{program: example}) })
+	return values{"BootHTTP": took}, err
 }
 
 func idle(ctx context.Context, s system) (values, error) {
