@@ -61,6 +61,7 @@ type Guest struct {
 	*qemu.Guest
 	t              testing.TB
 	stdout, stderr recording
+	cores          recording // where they were as the time ran out
 	ended          chan struct{}
 	awaited        int // bytes of stdout that Await has passed
 }
@@ -81,8 +82,11 @@ func Start(t testing.TB, c qemu.Config) *Guest {
 	if g.Guest, err = qemu.Start(ctx, c); err != nil {
 		t.Fatal(err)
 	}
+	deadline, _ := ctx.Deadline()
+	look := time.AfterFunc(time.Until(deadline)-lastLook, func() { describeCores(ctx, &g.cores, g.Guest, c.Image) })
 	go func() {
 		g.Guest.Wait()
+		look.Stop()
 		close(g.ended)
 	}()
 	t.Cleanup(func() {
@@ -105,7 +109,7 @@ func (g *Guest) Wait() Result {
 		r.Status = -1
 	}
 	if errors.Is(r.Err, context.DeadlineExceeded) {
-		g.t.Fatalf("guest still runs after %v: %v", Timeout, r)
+		g.t.Fatalf("guest still runs after %v: %v\n--- cores\n%s", Timeout, r, g.cores.from(0))
 	}
 	return r
 }
