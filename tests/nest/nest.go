@@ -46,12 +46,15 @@ type Step struct {
 	Args []string
 }
 
-// Linux rewrites its own code as the first guest starts and the last one ends, and
-// QEMU 7.2 can then leave two emulated cores spinning. So a guest that never runs is
-// started while there is only one core, and stays.
-const holdKVM = `qemu-system-x86_64 -accel kvm -cpu host -nodefaults -display none -m 16 -S -daemonize || exit
-for core in 1 2; do echo 1 >/sys/devices/system/cpu/cpu$core/online || exit; done
-`
+// Linux rewrites its own code as the first guest starts and the last one ends, and in
+// QEMU 7.2 another core may go on with the old code. Then two cores spin, or KVM loses
+// the registers of a guest that it preempts. So a guest that never runs is started
+// while there is only one core, and stays.
+const (
+	oneCore    = "maxcpus=1"
+	idleGuest  = " -accel kvm -cpu host -nodefaults -display none -m 16 -S -daemonize || exit\n"
+	otherCores = "for core in /sys/devices/system/cpu/cpu[1-9]; do echo 1 >$core/online || exit; done\n"
+)
 
 // An FXRSTOR on any emulated core rewrites a word of the first core's state, with no
 // lock (cpu_clear_ignne in QEMU). That word says whether nested paging is on, so the
@@ -60,7 +63,7 @@ const avoidFirstCore = "/tools/busybox taskset -p 6 $$ >/dev/null || exit"
 
 // Machines has those of each architecture, the most common first.
 var Machines = map[string][]Machine{
-	"amd64": {{"amd64", "q35", "max,vendor=AuthenticAMD,la57=off", "console=ttyS0 maxcpus=1", 3, holdKVM + avoidFirstCore}},
+	"amd64": {{"amd64", "q35", "max,vendor=AuthenticAMD,la57=off", "console=ttyS0", 3, avoidFirstCore}},
 	"arm64": {
 		{"arm64", "virt,virtualization=on,gic-version=3", "neoverse-n1", "console=ttyAMA0", 2, "export YOLK_GIC=gicv3"},
 		{"arm64", "virt,virtualization=on,gic-version=2", "neoverse-n1", "console=ttyAMA0", 2, "export YOLK_GIC=gicv2"},
@@ -98,8 +101,10 @@ const passed = "all steps passed"
 
 func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
 
-func (j Job) script(setup string) string {
-	script := "export PATH=/usr/bin:/usr/sbin:/bin:/sbin:/tools " + strings.Join(j.Env, " ") + "\n" + setup + "\nstatus=0\n"
+func (m Machine) script(j Job) string {
+	script := "export PATH=/usr/bin:/usr/sbin:/bin:/sbin:/tools " + strings.Join(j.Env, " ") + "\n"
+	script += emulators[m.arch].program + " -machine " + emulators[m.arch].kvmMachine + idleGuest + otherCores
+	script += m.setup + "\nstatus=0\n"
 	for _, s := range j.Steps {
 		script += "cd " + quote(s.Dir) + " &&"
 		for _, arg := range s.Args {
@@ -158,10 +163,10 @@ func (m Machine) Run(ctx context.Context, job Job) error {
 		return err
 	}
 	defer os.Remove(initrd.Name())
-	if err := errors.Join(s.writeInitrd(initrd, job.script(m.setup), job.Shared), initrd.Close()); err != nil {
+	if err := errors.Join(s.writeInitrd(initrd, m.script(job), job.Shared), initrd.Close()); err != nil {
 		return err
 	}
-	options := "quiet loglevel=3 panic=-1 mitigations=off " + m.options
+	options := "quiet loglevel=3 panic=-1 mitigations=off " + oneCore + " " + m.options
 	if s.arch == "amd64" { // Linux cannot measure an emulated counter, which is the host's
 		options += fmt.Sprint(" tsc=reliable tsc_early_khz=", CounterRate()/1000)
 	}

@@ -16,9 +16,9 @@ import (
 	"github.com/yolk-go/yolk/internal/debian"
 )
 
-var emulators = map[string]struct{ program, debianPackage string }{
-	"amd64": {"qemu-system-x86_64", "qemu-system-x86"},
-	"arm64": {"qemu-system-aarch64", "qemu-system-arm"},
+var emulators = map[string]struct{ program, debianPackage, kvmMachine string }{
+	"amd64": {"qemu-system-x86_64", "qemu-system-x86", "pc"},
+	"arm64": {"qemu-system-aarch64", "qemu-system-arm", "virt,gic-version=host"},
 }
 
 // A system is Debian's kernel and QEMU for one architecture, unpacked on the host.
