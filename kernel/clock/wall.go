@@ -26,7 +26,10 @@ type wallClock struct {
 }
 
 const (
-	checkPeriod  = second / 100
+	// A check may be an exit to the hypervisor, which in a nested guest is slow. So
+	// between these bounds, checks take a share of the time.
+	checkPeriod, longestPeriod, checkShare = second / 100, second / 10, 1000
+
 	slideShift   = 9 // 0.2%, more than any counter's rate is off
 	longestSlide = second
 )
@@ -83,7 +86,8 @@ func (w *wallClock) start(source Source, launched int64, host Source) (known boo
 func (w *wallClock) epoch(now int64) int64 {
 	if due := w.nextCheck.Load(); due != 0 && due <= now && w.nextCheck.CompareAndSwap(due, 0) {
 		w.check()
-		w.nextCheck.Store(w.now() + checkPeriod)
+		ended := w.now()
+		w.nextCheck.Store(ended + min(max((ended-now)*checkShare, checkPeriod), longestPeriod))
 	}
 	return w.epochAt(now)
 }

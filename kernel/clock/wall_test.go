@@ -72,6 +72,25 @@ func TestUnusualDates(t *testing.T) {
 	}
 }
 
+func TestSlowSourceIsCheckedLessOften(t *testing.T) {
+	const microsecond = second / 1_000_000
+	for cost, want := range map[int64]int{microsecond: 100, 50 * microsecond: 20, 1000 * microsecond: 10} {
+		w, checks := newWorld(), 0
+		w.wall.start(func() (int64, int64, bool) {
+			w.pass(cost, 0)
+			checks++
+			return w.exact()
+		}, 0, nobody)
+		checks = 0
+		for end := w.counter + second; w.counter < end; w.read() {
+			w.pass(10*microsecond, 0)
+		}
+		if checks < want-1 || checks > want {
+			t.Errorf("a source that takes %d ns was checked %d times in a second, want %d", cost, checks, want)
+		}
+	}
+}
+
 func TestWallFollowsItsSource(t *testing.T) {
 	for seed := range uint64(8) {
 		random := rand.New(rand.NewPCG(seed, 0))
