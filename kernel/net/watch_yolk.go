@@ -39,7 +39,7 @@ func watch(card *virtio.Net) {
 // defaultPollWindow is as long as KVM itself polls before a halt (halt_poll_ns), or
 // longer where an exit is slow, as in a nested guest.
 func defaultPollWindow(card *virtio.Net) time.Duration {
-	const least, most, exits = 200 * time.Microsecond, 5 * time.Millisecond, 32
+	const least, most, exits = 200 * time.Microsecond, 20 * time.Millisecond, 32
 	window := most
 	for range 3 { // the host may stall any one
 		began := time.Now()
