@@ -58,6 +58,25 @@ func (c clients) request(path string, total int) (err error) {
 	return err
 }
 
+// requestApart makes requests in turn, each on a connection that the server then closes.
+func requestApart(g *guest, requests int) error {
+	for range requests {
+		conn, err := dialGuest(g, webPort)
+		if err != nil {
+			return err
+		}
+		io.WriteString(conn, "GET / HTTP/1.1\r\nHost: guest\r\nConnection: close\r\n\r\n")
+		_, err = conn.Read(make([]byte, 1))
+		if err == nil {
+			_, err = io.Copy(io.Discard, conn)
+		}
+		if conn.Close(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (c clients) close() {
 	for _, conn := range c {
 		conn.Close()

@@ -28,20 +28,26 @@ func instructions(ctx context.Context, s system) (values, error) {
 		return nil, g.fail(err)
 	}
 	v := values{"BootInstructions": boot / 1e6}
-	for name, clients := range map[string]int{"RequestInstructions": 1, "BusyInstructions": 8} {
-		const requests = 4000 // for several collections
-		c, err := connect(g, clients)
-		if err != nil {
-			return nil, g.fail(err)
-		}
+	// Each load spans several collections.
+	const requests, connections = 8000, 2000
+	count := func(name string, units float64, load func() error) error {
 		before, err1 := instructionsSoFar()
-		err2 := c.request("/", requests)
+		err2 := load()
 		after, err3 := instructionsSoFar()
-		c.close()
-		if err := errors.Join(err1, err2, err3); err != nil {
+		v[name] = (after - before) / units / 1e3
+		return errors.Join(err1, err2, err3)
+	}
+	for name, clients := range map[string]int{"RequestInstructions": 1, "BusyInstructions": 8} {
+		c, err := connect(g, clients)
+		if err == nil {
+			err = count(name, requests, func() error { return c.request("/", requests) })
+		}
+		if c.close(); err != nil {
 			return nil, g.fail(err)
 		}
-		v[name] = (after - before) / requests / 1e3
+	}
+	if err := count("ConnectInstructions", connections, func() error { return requestApart(g, connections) }); err != nil {
+		return nil, g.fail(err)
 	}
 	return v, nil
 }

@@ -98,6 +98,7 @@ var measures = []measure{
 		{"BootInstructions", "Guest instructions from reset until a server listens", "millions", gain(1)},
 		{"RequestInstructions", "Guest instructions for a request, 1 client", "thousands", gain(1)},
 		{"BusyInstructions", "The same, 8 clients", "thousands", gain(1)},
+		{"ConnectInstructions", "Guest instructions for a new connection with one request", "thousands", gain(1)},
 	}},
 	{name: "exits", take: exits, once: true, figures: exitFigures()},
 	{name: "spin", take: replyWhileSpinning, figures: []figure{
