@@ -163,6 +163,10 @@ func TestInstructionSetLevels(t *testing.T) {
 	})
 }
 
+func TestGoroutinesStartWithTheirSiblingsStack(t *testing.T) {
+	harness.EachArch(t, func(t *testing.T, arch string) { passCore(t, coreGuest(t, arch, 1, "stacks")) })
+}
+
 func TestMemoryIsReused(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		passCore(t, coreGuest(t, arch, 4, "reuse"))

@@ -86,6 +86,7 @@ type run struct {
 	packet []byte  // empty if there is no run
 	first  segment // the headers in packet
 	next   uint32  // the sequence number that would continue it
+	joined bool    // it is longer than its IP header says
 }
 
 const (
@@ -107,13 +108,14 @@ func (p *pair) join(proto tcpip.NetworkProtocolNumber, packet []byte, checked bo
 		r.packet = r.packet[:0]
 	}
 	if r.continuedBy(s) {
+		r.joined = true
 		r.first.tcp.SetWindowSize(s.tcp.WindowSize())
 	} else {
 		p.endRun()
 		if r.packet == nil {
 			r.packet = make([]byte, 0, maxRun)
 		}
-		r.proto, r.packet = proto, append(append(r.packet, s.ip...), s.tcp...)
+		r.proto, r.joined, r.packet = proto, false, append(append(r.packet, s.ip...), s.tcp...)
 		r.first = segment{ip: r.packet[:len(s.ip)], tcp: r.packet[len(s.ip):]}
 	}
 	r.packet = append(r.packet, s.payload...)
@@ -142,7 +144,9 @@ func (s segment) ports() uint32 { return binary.BigEndian.Uint32(s.tcp) }
 
 func (p *pair) endRun() {
 	if r := &p.run; len(r.packet) > 0 {
-		r.first.setLength(len(r.packet) - len(r.first.ip) - len(r.first.tcp))
+		if r.joined {
+			r.first.setLength(len(r.packet) - len(r.first.ip) - len(r.first.tcp))
+		}
 		p.deliver(r.proto, r.packet, nil, true)
 		r.packet = r.packet[:0]
 	}

@@ -64,6 +64,7 @@ func gcAssistAlloc(gp *g) {
 // lend pays the running goroutine's debt to the collector, if it has allocated little
 // since it last blocked. If it turns out to allocate more, it owes the loan again. Loans
 // let the heap pass its goal, so they end at an eighth of that, and near the memory limit.
+// They also keep the write barrier on for longer, so a small heap, which is soon marked, gets few.
 func (pp *p) lend(gp *g) bool {
 	const spare, mostForOne, recalled = 1 << 10, 32 << 10, 1<<16 - 1
 	if pp.lent == recalled {
@@ -80,7 +81,7 @@ func (pp *p) lend(gp *g) bool {
 		return false
 	}
 	c := &gcController
-	budget, inUse := c.heapGoal()/8, c.mappedReady.Load()-c.heapFree.load()
+	budget, inUse := min(c.heapGoal()/8, c.heapMarked/4), c.mappedReady.Load()-c.heapFree.load()
 	if loans.bytes.Load()+amount > int64(budget) || inUse+budget > uint64(c.memoryLimit.Load()) {
 		return false
 	}

@@ -9,8 +9,5 @@ func raceinit() (gctx, pctx uintptr) { return stockRaceinit() }
 func racefini()                      { stockRacefini() }
 func malg(size int32) *g             { return stockMalg(size) }
 
-func newproc1(fn *funcval, parent *g, callerpc uintptr, parked bool, reason waitReason) *g {
-	return stockNewproc1(fn, parent, callerpc, parked, reason)
-}
-
-func hideKernel() {}
+func hideKernel()          {}
+func hideIfKernel(_, _ *g) {}

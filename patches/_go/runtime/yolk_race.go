@@ -15,7 +15,6 @@ package runtime
 
 //yolk:replaces raceinit: The detector starts without cgo.
 //yolk:replaces racefini: The kernel finishes its work after the detector has chosen the exit status.
-//yolk:replaces newproc1: The kernel's goroutines are hidden from the detector.
 //yolk:replaces malg: The detector's C code runs on g0, and expects the stack of a C thread.
 //yolk:replaces racecall<>: What the kernel does is not reported to the detector.
 //yolk:replaces racecallatomic<>: The kernel's atomic operations do not go through the detector.
@@ -72,14 +71,13 @@ func unseen(f func()) {
 	gp.racectx = context
 }
 
-func newproc1(fn *funcval, parent *g, callerpc uintptr, parked bool, reason waitReason) *g {
-	gp := stockNewproc1(fn, parent, callerpc, parked, reason)
+// hideIfKernel is called for each new goroutine.
+func hideIfKernel(gp, parent *g) {
 	// The runtime's goroutines may run the program's finalizers, whoever starts them.
 	if isKernelFunc(gp.startpc) || parent.racectx == 0 && !stringslite.HasPrefix(funcname(findfunc(gp.startpc)), "runtime.") {
 		racectxend(gp.racectx)
 		gp.racectx = 0
 	}
-	return gp
 }
 
 func malg(size int32) *g {

@@ -31,6 +31,8 @@ type pSchedule struct {
 	running bool   // from execute until findRunnable
 	askedAt int64  // when this run was first found to be due, or 0
 	lent    uint16 // as in gSchedule, for the running goroutine
+
+	firstStack uintptr // from newproc1 to gfget: see yolk_stack.go
 }
 
 // gSchedule is the port's part of a goroutine.

@@ -20,6 +20,7 @@ var commands = map[string]func(){
 	"churn":      churn,
 	"reuse":      reusePages,
 	"large":      resizePages,
+	"stacks":     guessStacks,
 	"high":       useHighPages,
 	"monotonic":  watchTheClock,
 	"tell-time":  tellTime,

@@ -15,6 +15,7 @@ import (
 	"math"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/checksum"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
 	"gvisor.dev/gvisor/pkg/tcpip/stack"
@@ -57,8 +58,8 @@ func (s *sender) sendToLink(payload *stack.PacketBuffer, flags header.TCPFlags, 
 	if payload != nil {
 		size += payload.Size()
 	}
-	tcp.SetChecksum(r.PseudoHeaderChecksum(ProtocolNumber, uint16(size)))
-	e.encodeIP(s.headers[:ipSize], size)
+	addresses := e.encodeIP(s.headers[:ipSize], size)
+	tcp.SetChecksum(checksum.Checksum(addresses, checksum.Combine(uint16(ProtocolNumber), uint16(size))))
 
 	link.WriteSegment(neighbour, s.headers[:ipSize], tcp, payload, int(e.gso.MSS))
 	e.stack.Stats().TCP.SegmentsSent.Increment()
@@ -66,8 +67,8 @@ func (s *sender) sendToLink(payload *stack.PacketBuffer, flags header.TCPFlags, 
 	return true
 }
 
-// encodeIP writes the IP header of a segment of the given size.
-func (e *Endpoint) encodeIP(to []byte, size int) {
+// encodeIP writes the IP header of a segment of the given size, and returns the two addresses in it.
+func (e *Endpoint) encodeIP(to []byte, size int) (addresses []byte) {
 	r := e.route
 	hops := calculateTTL(r, e.ipv4TTL, e.ipv6HopLimit)
 	if r.NetProto() == header.IPv6ProtocolNumber {
@@ -75,7 +76,7 @@ func (e *Endpoint) encodeIP(to []byte, size int) {
 			PayloadLength: uint16(size), TransportProtocol: ProtocolNumber, HopLimit: hops, TrafficClass: e.sendTOS,
 			SrcAddr: r.LocalAddress(), DstAddr: r.RemoteAddress(),
 		})
-		return
+		return to[len(to)-2*header.IPv6AddressSize:]
 	}
 	ip := header.IPv4(to)
 	ip.Encode(&header.IPv4Fields{
@@ -83,6 +84,7 @@ func (e *Endpoint) encodeIP(to []byte, size int) {
 		Flags: header.IPv4FlagDontFragment, SrcAddr: r.LocalAddress(), DstAddr: r.RemoteAddress(),
 	})
 	ip.SetChecksum(^ip.CalculateChecksum())
+	return to[len(to)-2*header.IPv4AddressSize:]
 }
 
 // TakeSegment is the way in from a link, which has checked the segment and holds none of
