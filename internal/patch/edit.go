@@ -2,6 +2,7 @@ package patch
 
 import (
 	"bytes"
+	"fmt"
 	"go/ast"
 	"go/parser"
 	"go/token"
@@ -32,7 +33,13 @@ func newEditor(r *Result, dir string, ours map[string][]byte) (*editor, error) {
 		if err != nil {
 			return nil, err
 		}
-		e.directives = append(e.directives, directives...)
+		for _, d := range directives {
+			extendsToo := func(o Directive) bool { return o.Verb == "extends" && o.Names[0] == d.Names[0] }
+			if i := slices.IndexFunc(e.directives, extendsToo); i >= 0 && d.Verb == "extends" {
+				return nil, fmt.Errorf("%s: %s is extended already, by %s", d.File, d.Names[0], e.directives[i].Names[1])
+			}
+			e.directives = append(e.directives, d)
+		}
 		for _, match := range linkname.FindAllSubmatch(ours[name], -1) {
 			e.linknames = append(e.linknames, string(match[1]))
 		}

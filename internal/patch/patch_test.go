@@ -143,6 +143,8 @@ func TestBadDirectives(t *testing.T) {
 		"//yolk:replaces open: ":         "open gives no reason",
 		"//yolk:drops":                   "names nothing",
 		"//yolk:extends box":             "a stock struct and one of ours",
+
+		"//yolk:extends box more\n//yolk:extends box most": "box is extended already, by more",
 	} {
 		if _, err := Go.Apply(patchOf(line), stockTree(), target); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v; want %q", line, err, want)
