@@ -26,18 +26,11 @@ import (
 func (pp *p) hasWorker() bool { return pp.nextGCMarkWorker != nil }
 
 func (c *gcControllerState) findRunnableGCWorker(pp *p, now int64) (*g, int64) {
-	if !pp.hasWorker() && pp.waiting().First() < mlfq.Collector && !c.isOwedHeadStart() {
+	marked := c.dedicatedMarkTime.Load() + c.fractionalMarkTime.Load()
+	if !pp.hasWorker() && pp.waiting().First() < mlfq.Collector && !mlfq.HasHeadStart(marked, nanotime()-c.markStartTime) {
 		return nil, now
 	}
 	return c.stockFindRunnableGCWorker(pp, now)
-}
-
-// isOwedHeadStart gives the workers a quarter of one P's time until they have used what
-// they count as having used. A small heap is marked by then. The rule would repay them
-// only after many times as long, and all that while the write barrier would be on.
-func (c *gcControllerState) isOwedHeadStart() bool {
-	used := c.dedicatedMarkTime.Load() + c.fractionalMarkTime.Load()
-	return used < mlfq.WorkerUsed && used < (nanotime()-c.markStartTime)/4
 }
 
 // gcDrainMarkWorkerDedicated leaves out the second call that a worker makes, in which

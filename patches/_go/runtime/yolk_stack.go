@@ -5,7 +5,7 @@ package runtime
 // System calls run on the caller's stack, so nearly every goroutine that uses a socket
 // outgrows Go's first one. Moving it then costs about as much as serving a request. Go's
 // own guess is the mean over all goroutines, most of which wait with shallow stacks.
-// The guess here is for each go statement, and is forgotten at the next collection.
+// The guess here is for each function that begins goroutines, and is forgotten at the next collection.
 
 //yolk:replaces copystack: The growth of a stack is noted for the function that began its goroutine.
 //yolk:replaces newproc1 gfget: A goroutine starts with a stack of that size.

@@ -68,6 +68,12 @@ const (
 	WorkerUsed = 4 * Quantum
 )
 
+// HasHeadStart reports whether the collector's workers go ahead of quick goroutines, when
+// they have marked for so long in a cycle of that age. They get a quarter of one P until
+// they have used what they count as having used. A small heap is marked by then, whereas
+// a debt is repaid only after many times as long, with the write barrier on all the while.
+func HasHeadStart(marked, age int64) bool { return marked < WorkerUsed && marked < age/4 }
+
 // LevelOf returns where a goroutine waits when it has been preempted.
 func LevelOf(used int64) Level {
 	switch {
