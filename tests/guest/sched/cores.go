@@ -43,6 +43,29 @@ func stealing() {
 	})
 }
 
+// keepTurns starts goroutines early in a run, and does not block. Another core must take
+// each, but only when the run has lasted a turn. A slow host can only make that later.
+func keepTurns() {
+	const tries, turn = 2000, 50 * time.Microsecond
+	if runtime.NumCPU() == 1 {
+		return
+	}
+	early := 0
+	for range tries {
+		before := time.Now()
+		runtime.Gosched()
+		var started atomic.Int64
+		go func() { started.Store(int64(time.Since(before))) }()
+		for started.Load() == 0 {
+		}
+		if time.Duration(started.Load()) < turn {
+			early++
+		}
+	}
+	// A thief may be held up between its look and its theft, and a timer may end the run.
+	expect(early < tries/20, "%d of %d goroutines were stolen within %v", early, tries, turn)
+}
+
 func changeProcs() {
 	var stopped atomic.Bool
 	var progress [4]atomic.Int64

@@ -19,6 +19,7 @@ var checks = map[string]func(){
 	"time":       timers,
 	"gosched":    gosched,
 	"stealing":   stealing,
+	"turns":      keepTurns,
 	"gomaxprocs": changeProcs,
 	"blocking":   blockingCalls,
 	"stack":      deepStack,

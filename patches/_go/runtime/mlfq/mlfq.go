@@ -22,6 +22,9 @@ const (
 	// MinRun is how long a goroutine runs in any case, so that it makes progress.
 	MinRun = 20_000
 
+	// Turn is how long a goroutine runs before an idle P may take the one that it woke.
+	Turn = 50_000
+
 	// grace is the time that a goroutine may use before it gives way to a timer
 	// or a device. Most have blocked again by then.
 	grace = 100_000
