@@ -109,6 +109,19 @@ func TestRuleLeavesAThirdInAFlood(t *testing.T) {
 	}
 }
 
+// The write barrier is on for a whole cycle, so a short one must not wait for a debt to grow.
+func TestRuleMarksASmallHeapSoonInAFlood(t *testing.T) {
+	for seed := range uint64(seeds) {
+		s := newSimulator(seed, defaultSlice)
+		s.add(8, task{work: span{20 * µs, 60 * µs}, pause: exactly(µs)})
+		worker := s.add(1, task{work: exactly(ms), pause: span{20 * ms, 40 * ms}, collector: true})[0]
+		s.run(2 * second)
+		if got := percentile(worker.responses, 99); got > 5*time.Millisecond {
+			t.Errorf("seed %d: marking for 1 ms took %v", seed, got)
+		}
+	}
+}
+
 func TestRuleStarvesNothing(t *testing.T) {
 	times := []int64{µs, 30 * µs, 300 * µs, 1010 * µs, 5 * ms, 17 * ms, 100 * ms}
 	for seed := range uint64(10 * seeds) {

@@ -30,7 +30,7 @@ type task struct {
 	yields      bool  // it calls Gosched where it would block
 	collector   bool  // it is a worker of the collector
 
-	left, used          int64 // of its present work
+	left, done, used    int64 // of its present work
 	wakeAt, queuedSince int64
 
 	ran, longestWait int64
@@ -77,7 +77,7 @@ func (s *simulator) sleep(t *task) {
 }
 
 func (s *simulator) wake(t *task) {
-	t.left, t.used, t.queuedSince = s.draw(t.work), 0, t.wakeAt
+	t.left, t.done, t.used, t.queuedSince = s.draw(t.work), 0, 0, t.wakeAt
 	if t.collector {
 		t.used = mlfq.WorkerUsed
 		s.queue(t, mlfq.Collector)
@@ -121,6 +121,10 @@ func (s *simulator) pick() (t *task, chained bool) {
 		return true
 	})
 	level := s.rule.Next(s.waiting())
+	if workers := s.queues[mlfq.Collector]; len(workers) > 0 && !s.rule.IsRepaying() &&
+		mlfq.HasHeadStart(workers[0].done, s.now-workers[0].wakeAt) {
+		level = mlfq.Collector
+	}
 	if level == mlfq.Woken && s.next != nil {
 		t, s.next = s.next, nil
 		if len(s.queues[level]) == 0 || !s.rule.ChainIsOver(s.slice) {
@@ -145,7 +149,7 @@ func (s *simulator) run(length int64) {
 			s.now += s.draw(s.stall)
 			s.rule.Stalled(s.now)
 		}
-		t.left, t.ran, t.runs = t.left-ran, t.ran+ran, append(t.runs, ran)
+		t.left, t.done, t.ran, t.runs = t.left-ran, t.done+ran, t.ran+ran, append(t.runs, ran)
 		t.used, t.queuedSince = s.rule.Used(s.now), s.now
 		s.rule.End(s.now)
 		s.stop(t)
