@@ -4,6 +4,7 @@ package net
 
 import (
 	"runtime"
+	"sync"
 	"testing"
 
 	"github.com/yolk-go/yolk/kernel/net/socket"
@@ -73,4 +74,47 @@ func TestStalledOrphansAreDropped(t *testing.T) {
 		}
 	}
 	await(t, "memory to be no longer short", func() bool { return !budget.Short() })
+}
+
+// A crowd connects while memory is free, and then sends. Whoever is refused what it was
+// offered backs off, and once accepted keeps the program waiting for up to two minutes.
+func TestBacklogKeepsWhatItOffers(t *testing.T) {
+	const peers = 100 // whose first flights would take the whole budget
+	cardA, cardB := newWire(1 << 12)
+	a, b := start(t, cardA, "192.0.2.1/24"), startWith(t, 32<<20, []*fakeCard{cardB}, "192.0.2.2/24")
+	check(t, listen(t, b, "0.0.0.0:80").Listen(2*peers))
+	var mu sync.Mutex
+	awaited := map[uint16]uint32{} // by port, the ACK of all that was sent
+	senders := map[uint16]bool{}
+	watch := func(frame []byte) bool {
+		mu.Lock()
+		defer mu.Unlock()
+		switch s := tcpOf(frame); {
+		case s == nil:
+		case len(s.Payload()) > 1: // a probe has one byte
+			senders[s.SourcePort()] = true
+			awaited[s.SourcePort()] = s.SequenceNumber() + uint32(len(s.Payload()))
+		case s.SourcePort() == 80 && s.AckNumber() == awaited[s.DestinationPort()]:
+			delete(awaited, s.DestinationPort())
+		}
+		return false
+	}
+	cardA.lose.Store(&watch)
+	cardB.lose.Store(&watch)
+
+	var clients []conn
+	for range peers {
+		clients = append(clients, open(t, a, unix.AF_INET, unix.SOCK_STREAM))
+		clients[len(clients)-1].Connect(address("192.0.2.2:80"))
+	}
+	await(t, "the handshakes", func() bool { return b.stack.Stats().TCP.PassiveConnectionOpenings.Value() == peers })
+	for _, c := range clients {
+		_, err := c.h.Write(make([]byte, 28<<10))
+		check(t, err)
+	}
+	await(t, "all that was sent to be acknowledged", func() bool {
+		mu.Lock()
+		defer mu.Unlock()
+		return len(senders) == peers && len(awaited) == 0
+	})
 }

@@ -43,6 +43,7 @@ const (
 type holdings struct {
 	account    budget.Account
 	unaccepted atomic.Bool
+	cameLate   bool        // to a long backlog
 	released   atomic.Bool // the program has closed it
 
 	sendLimit atomic.Int64 // what the budget allowed at the last write or ACK
@@ -212,7 +213,7 @@ func (q *segmentQueue) enqueue(s *segment) bool {
 
 // receiveLimit is the most that the receive buffer may hold now.
 func (e *Endpoint) receiveLimit() int {
-	if e.unaccepted.Load() && e.budget().Tight() {
+	if e.unaccepted.Load() && (e.cameLate || e.budget().Tight()) {
 		return leastReceiveBuffer
 	}
 	return leastReceiveBuffer + e.budget().Room()

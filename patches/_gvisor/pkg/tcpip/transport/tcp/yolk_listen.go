@@ -28,6 +28,8 @@ const (
 	shortBacklog = 16
 	// halfOpenShare is the fraction of the budget for a listener's half-open connections.
 	halfOpenShare = 8
+	// firstFlightCost is what a peer may make a connection hold by filling its first window.
+	firstFlightCost = budget.Overhead * 32 << 10
 	// In a flood, a half-open connection is dropped at this age, as on Linux.
 	floodedAge   = 7 * time.Second
 	floodedQueue = 128 << 10
@@ -41,6 +43,13 @@ type admission struct {
 
 func (q *acceptQueue) isFull() bool { return q.stockIsFull() || q.budget.Full() }
 
+// isLong reports whether the first flights of those who wait could take more than their
+// share. Windows would then be taken back, and a peer that has backed off from one keeps
+// the program waiting for up to two minutes after it is accepted.
+func (q *acceptQueue) isLong() bool {
+	return (q.endpoints.Len()+len(q.pendingEndpoints))*firstFlightCost >= q.budget.Size()/halfOpenShare
+}
+
 // turnsAway is asked for a SYN or a cookie, which the peer will send again. A
 // half-open connection has its memory already, and is finished.
 func (e *Endpoint) turnsAway() bool {
@@ -53,6 +62,7 @@ func (l *listenContext) createConnectingEndpoint(s *segment, options header.TCPS
 	e, err := l.stockCreateConnectingEndpoint(s, options, q)
 	if err == nil {
 		e.unaccepted.Store(true)
+		e.cameLate = l.listenEP.acceptQueue.isLong() // the caller has the queue's lock
 		e.account.Add(connectionCost)
 	}
 	return e, err
