@@ -79,3 +79,76 @@ func TestNoKeepAliveInTimeWait(t *testing.T) {
 		t.Errorf("%d segments were sent in TIME-WAIT", probes.Load())
 	}
 }
+
+// intercept takes a card's TCP segments off the wire, and returns them one at a time.
+func intercept(t *testing.T, card *fakeCard) (next func() []byte) {
+	frames := make(chan []byte, 1<<10)
+	take := func(frame []byte) bool {
+		if tcpOf(frame) != nil {
+			frames <- frame
+		}
+		return tcpOf(frame) != nil
+	}
+	card.lose.Store(&take)
+	return func() []byte {
+		t.Helper()
+		await(t, "a segment", func() bool { return len(frames) > 0 })
+		return <-frames
+	}
+}
+
+// until returns the first frame from next whose segment has just these flags.
+func until(flags header.TCPFlags, next func() []byte) []byte {
+	for {
+		if frame := next(); tcpOf(frame).Flags() == flags {
+			return frame
+		}
+	}
+}
+
+const synAck = header.TCPFlagSyn | header.TCPFlagAck
+
+func TestRepeatedSYNIsOfferedNoMore(t *testing.T) {
+	t.Parallel()
+	cardA, cardB := newWire(1 << 12)
+	a, b := start(t, cardA, "192.0.2.1/24"), start(t, cardB, "192.0.2.2/24")
+	listen(t, b, "0.0.0.0:80")
+	fromA, fromB := intercept(t, cardA), intercept(t, cardB)
+	open(t, a, unix.AF_INET, unix.SOCK_STREAM).Connect(address("192.0.2.2:80"))
+	syn := fromA()
+	cardA.out <- syn
+	answer := tcpOf(until(synAck, fromB))
+	cardA.out <- syn
+	scale := header.ParseSynOptions(answer.Options(), true).WS
+	if window := int(tcpOf(until(header.TCPFlagAck, fromB)).WindowSize()) << scale; window > int(answer.WindowSize()) {
+		t.Errorf("the window grew from %d to %d", answer.WindowSize(), window)
+	}
+}
+
+// The first SYN gets a cookie, and its copy finds room. The peer takes the cookie.
+func TestOvertakenCookieKeepsItsTerms(t *testing.T) {
+	t.Parallel()
+	cardA, cardB := newWire(1 << 12)
+	a, b := start(t, cardA, "192.0.2.1/24"), start(t, cardB, "192.0.2.2/24")
+	l := listen(t, b, "0.0.0.0:80")
+	check(t, l.Listen(0))
+	fromA, fromB := intercept(t, cardA), intercept(t, cardB)
+	open(t, a, unix.AF_INET, unix.SOCK_STREAM).Connect(address("192.0.2.2:80"))
+	syn := fromA()
+	cardA.out <- syn
+	cookie := until(synAck, fromB)
+	if scale := header.ParseSynOptions(tcpOf(cookie).Options(), true).WS; scale >= 0 {
+		t.Fatal("the first answer is no cookie: it has a scale of", scale)
+	}
+	check(t, l.Listen(10))
+	cardA.out <- syn
+	until(synAck, fromB)
+	cardB.out <- cookie
+	cardA.out <- until(header.TCPFlagAck, fromA)
+
+	_, err := accept(t, l).h.Write([]byte{0})
+	check(t, err)
+	if window := tcpOf(until(header.TCPFlagAck|header.TCPFlagPsh, fromB)).WindowSize(); window < 16<<10 {
+		t.Errorf("the peer, which does not scale it, is offered a window of %d", window)
+	}
+}

@@ -139,6 +139,11 @@ func connect(t testing.TB, n *network, to string, l conn) (client, server conn) 
 		}
 		return unix.EAGAIN
 	}))
+	return client, accept(t, l)
+}
+
+func accept(t testing.TB, l conn) (server conn) {
+	t.Helper()
 	check(t, l.h.Await(file.Readable, testTimeout, func() error {
 		s, _, err := l.Accept()
 		if err == nil {
@@ -146,7 +151,7 @@ func connect(t testing.TB, n *network, to string, l conn) (client, server conn) 
 		}
 		return err
 	}))
-	return client, server
+	return server
 }
 
 func (c conn) readAll(t testing.TB) (all []byte) {
