@@ -15,8 +15,8 @@ import (
 // moment of a request, and returns its monotonic time.
 func checkDate(t *testing.T, addr string, limit time.Duration) (uptime time.Duration) {
 	t.Helper()
-	call(t, addr, "/echo", "")        // so that the next request is quick, and says more
-	time.Sleep(20 * time.Millisecond) // the guest checks its date every 10 ms
+	call(t, addr, "/echo", "")         // so that the next request is quick, and says more
+	time.Sleep(110 * time.Millisecond) // the guest checks its date at least every 100 ms
 	before := time.Now()
 	var nanos int64
 	if _, err := fmt.Sscan(call(t, addr, "/date", ""), &nanos, &uptime); err != nil {
