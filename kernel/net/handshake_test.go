@@ -3,6 +3,7 @@
 package net
 
 import (
+	"fmt"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -106,7 +107,10 @@ func until(flags header.TCPFlags, next func() []byte) []byte {
 	}
 }
 
-const synAck = header.TCPFlagSyn | header.TCPFlagAck
+const (
+	synAck = header.TCPFlagSyn | header.TCPFlagAck
+	pushed = header.TCPFlagPsh | header.TCPFlagAck
+)
 
 func TestRepeatedSYNIsOfferedNoMore(t *testing.T) {
 	t.Parallel()
@@ -125,30 +129,54 @@ func TestRepeatedSYNIsOfferedNoMore(t *testing.T) {
 	}
 }
 
-// The first SYN gets a cookie, and its copy finds room. The peer takes the cookie.
-func TestOvertakenCookieKeepsItsTerms(t *testing.T) {
-	t.Parallel()
-	cardA, cardB := newWire(1 << 12)
-	a, b := start(t, cardA, "192.0.2.1/24"), start(t, cardB, "192.0.2.2/24")
-	l := listen(t, b, "0.0.0.0:80")
-	check(t, l.Listen(0))
-	fromA, fromB := intercept(t, cardA), intercept(t, cardB)
-	open(t, a, unix.AF_INET, unix.SOCK_STREAM).Connect(address("192.0.2.2:80"))
-	syn := fromA()
-	cardA.out <- syn
-	cookie := until(synAck, fromB)
-	if scale := header.ParseSynOptions(tcpOf(cookie).Options(), true).WS; scale >= 0 {
-		t.Fatal("the first answer is no cookie: it has a scale of", scale)
-	}
-	check(t, l.Listen(10))
-	cardA.out <- syn
-	until(synAck, fromB)
-	cardB.out <- cookie
-	cardA.out <- until(header.TCPFlagAck, fromA)
+// The first SYN gets a cookie, and the peer takes it. The answer to its copy is a cookie
+// too, or finds room. The peer's first segments may be lost, so that the next one, which
+// it sends on seeing that answer, begins after its data.
+func TestCookieAndRepeatedSYN(t *testing.T) {
+	for _, c := range []struct {
+		backlog int
+		lost    bool
+	}{{0, false}, {0, true}, {10, false}, {10, true}} {
+		t.Run(fmt.Sprintf("%+v", c), func(t *testing.T) {
+			t.Parallel()
+			cardA, cardB := newWire(1 << 12)
+			a, b := start(t, cardA, "192.0.2.1/24"), start(t, cardB, "192.0.2.2/24")
+			l := listen(t, b, "0.0.0.0:80")
+			check(t, l.Listen(0))
+			fromA, fromB := intercept(t, cardA), intercept(t, cardB)
+			client := open(t, a, unix.AF_INET, unix.SOCK_STREAM)
+			client.Connect(address("192.0.2.2:80"))
+			syn := fromA()
+			cardA.out <- syn
+			cookie := until(synAck, fromB)
+			if scale := header.ParseSynOptions(tcpOf(cookie).Options(), true).WS; scale >= 0 {
+				t.Fatal("the first answer is no cookie: it has a scale of", scale)
+			}
+			check(t, l.Listen(c.backlog))
+			cardA.out <- syn
+			second := until(synAck, fromB)
+			cardB.out <- cookie
+			ack := until(header.TCPFlagAck, fromA)
+			_, err := client.h.Write([]byte("a request"))
+			check(t, err)
+			if until(pushed, fromA); c.lost {
+				cardB.out <- second
+				ack = until(header.TCPFlagAck, fromA)
+			}
+			cardA.out <- ack
+			cardA.lose.Store(nil)
 
-	_, err := accept(t, l).h.Write([]byte{0})
-	check(t, err)
-	if window := tcpOf(until(header.TCPFlagAck|header.TCPFlagPsh, fromB)).WindowSize(); window < 16<<10 {
-		t.Errorf("the peer, which does not scale it, is offered a window of %d", window)
+			server := accept(t, l)
+			_, err = server.h.Read(make([]byte, 100))
+			check(t, err)
+			_, err = server.h.Write([]byte("a reply"))
+			check(t, err)
+			if window := tcpOf(until(pushed, fromB)).WindowSize(); window < 16<<10 {
+				t.Errorf("the peer, which does not scale it, is offered a window of %d", window)
+			}
+			if resets := b.stack.Stats().TCP.ResetsSent.Value(); resets > 0 {
+				t.Errorf("%d resets were sent", resets)
+			}
+		})
 	}
 }

@@ -2,7 +2,7 @@ package tcp
 
 // On a slow path or a busy machine, a peer sends its SYN again before the answer comes.
 
-//yolk:replaces handshake.synRcvdState: After a repeated SYN, netstack and the peer disagree on the window's scale.
+//yolk:replaces handshake.synRcvdState: After a repeated SYN, netstack resets the peer, or disagrees with it on the window's scale.
 
 import (
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -10,27 +10,25 @@ import (
 )
 
 func (h *handshake) synRcvdState(s *segment) tcpip.Error {
-	switch {
-	case s.flags.Contains(header.TCPFlagRst):
-	case !h.checkAck(s):
-		if h.bearsCookie(s) { // that answer offered no scale and no selective ACKs
-			h.sndWndScale, h.sndWnd, h.ep.SACKPermitted = -1, s.window, false
-		}
-	case !s.sequenceNumber.InWindow(h.ackNum, h.rcvWnd):
-		// The peer scales the window of any segment but a SYN.
-		if h.ep.allowOutOfWindowAck() {
-			h.ep.sendEmptyRaw(header.TCPFlagAck, h.iss+1, h.ackNum, h.rcvWnd>>h.effectiveRcvWndScale())
-		}
-		return nil
+	reset := s.flags.Contains(header.TCPFlagRst)
+	if !reset && !h.checkAck(s) && h.listenEP != nil {
+		h.followCookie(s)
 	}
-	return h.stockSynRcvdState(s)
+	if reset || !h.checkAck(s) || s.sequenceNumber.InWindow(h.ackNum, h.rcvWnd) {
+		return h.stockSynRcvdState(s)
+	}
+	if h.ep.allowOutOfWindowAck() { // the peer scales the window of any segment but a SYN
+		h.ep.sendEmptyRaw(header.TCPFlagAck, h.iss+1, h.ackNum, h.rcvWnd>>h.effectiveRcvWndScale())
+	}
+	return nil
 }
 
-// bearsCookie reports whether the peer took a cookie, which answered an earlier copy of its SYN.
-func (h *handshake) bearsCookie(s *segment) bool {
-	if h.listenEP == nil {
-		return false
+// followCookie changes to the terms of a cookie, if the peer took one that answered an
+// earlier copy of its SYN. A cookie offers no scale and no selective ACKs.
+func (h *handshake) followCookie(s *segment) {
+	cookie := s.ackNumber - 1
+	if mss, valid := h.listenEP.listenCtx.isCookieValid(s.id, cookie, h.ackNum-1); valid && int(mss) < len(mssTable) {
+		h.iss, h.mss = cookie, mssTable[mss]
+		h.sndWndScale, h.sndWnd, h.ep.SACKPermitted = -1, s.window, false
 	}
-	mss, valid := h.listenEP.listenCtx.isCookieValid(s.id, s.ackNumber-1, s.sequenceNumber-1)
-	return valid && int(mss) < len(mssTable)
 }

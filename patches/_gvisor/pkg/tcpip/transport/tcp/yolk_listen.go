@@ -121,10 +121,10 @@ func (e *Endpoint) synQueue() int {
 	return math.MaxInt
 }
 
-// replyWithReset ignores data that may follow a lost segment with a cookie. Only a
+// replyWithReset ignores what may follow a lost segment with a cookie. Only a
 // connection's first segment bears one, and the peer will send that again.
 func replyWithReset(st *stack.Stack, s *segment, tos, ttl uint8, hopLimit int16) tcpip.Error {
-	if s.ep != nil && s.payloadSize() > 0 && s.ep.sentCookies() {
+	if s.ep != nil && s.ep.sentCookies() {
 		return nil
 	}
 	return stockReplyWithReset(st, s, tos, ttl, hopLimit)
