@@ -36,7 +36,7 @@ deploy: need-qemu ## test disks, settings and manifests against firmware, libvir
 lint: ## run gofmt, go vet and staticcheck, for the host and for both kinds of image
 	.ci/lint
 
-soak: need-qemu ## boot and load guests for about an hour
+soak: need-qemu ## boot and load guests for up to two hours
 	go test -count=1 -timeout 6h -p 1 -v $(PATCHED) -tags soak -run '^TestSoak' ./...
 
 machines: need-qemu ## boot every machine type, CPU model and core count (a part of soak)
