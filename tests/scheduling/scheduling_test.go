@@ -32,7 +32,7 @@ func check(t *testing.T, c qemu.Config, names ...string) string {
 func TestGoroutines(t *testing.T) {
 	harness.EachMachine(t, func(t *testing.T, arch string, cpus int) {
 		check(t, qemu.Config{Arch: arch, CPUs: cpus},
-			"channels", "select", "sync", "time", "gosched", "stealing", "turns", "gomaxprocs", "blocking",
+			"channels", "select", "sync", "time", "gosched", "stealing", "turns", "thief", "gomaxprocs", "blocking",
 			"pin", "scope", "chans", "slice", "wake", "flood", "ahead")
 	})
 }

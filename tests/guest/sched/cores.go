@@ -66,6 +66,38 @@ func keepTurns() {
 	expect(early < tries/20, "%d of %d goroutines were stolen within %v", early, tries, turn)
 }
 
+// thiefKeepsLooking has two goroutines take turns. The idle core may halt only after
+// a long turn, so their number bounds its wake-ups on a host of any speed.
+func thiefKeepsLooking() {
+	const batches, trips, longTrip = 100, 200, 50 * time.Microsecond
+	switches := func(s sched.CoreStats) uint64 { return s.Switches }
+	ping, pong := make(chan int), make(chan int)
+	defer close(ping)
+	go func() {
+		for n := range ping {
+			pong <- n
+		}
+	}()
+	restless := 0
+	for range batches {
+		allowed, last := total(switches)+trips/10, time.Now()
+		for n := range trips {
+			ping <- n
+			<-pong
+			now := time.Now()
+			if now.Sub(last) >= longTrip {
+				allowed += 4
+			}
+			last = now
+		}
+		if total(switches) > allowed {
+			restless++
+		}
+	}
+	// A thread also switches when it yields to a lock's holder, which the host may have stopped.
+	expect(restless < batches/2, "short turns woke threads in %d of %d batches", restless, batches)
+}
+
 func changeProcs() {
 	var stopped atomic.Bool
 	var progress [4]atomic.Int64

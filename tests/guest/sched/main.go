@@ -20,6 +20,7 @@ var checks = map[string]func(){
 	"gosched":    gosched,
 	"stealing":   stealing,
 	"turns":      keepTurns,
+	"thief":      thiefKeepsLooking,
 	"gomaxprocs": changeProcs,
 	"blocking":   blockingCalls,
 	"stack":      deepStack,
