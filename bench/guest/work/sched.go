@@ -64,13 +64,24 @@ func lateness(nap, longest time.Duration) []float64 {
 	return slices.Sorted(slices.Values(late[warmUp:]))
 }
 
+var computed uint64
+
+// compute is a call-free loop whose speed is that of the host's multiplier. An empty
+// loop's depends on where an emulator puts its code, and changes when it is interrupted.
+func compute(n int) {
+	x := uint64(n) | 1
+	for range n {
+		x *= x + 2
+		x *= x + 2
+		x *= x + 2
+		x *= x + 2
+	}
+	computed = x
+}
+
 // floodShare reports how fast a loop runs while there is always a timer due.
 func floodShare() {
-	count := func(n int) {
-		for range n {
-		}
-	}
-	alone := cost(count)
+	alone := cost(compute)
 	for range 20 {
 		go func() {
 			for {
@@ -78,7 +89,7 @@ func floodShare() {
 			}
 		}()
 	}
-	report("FloodShare", alone/cost(count))
+	report("FloodShare", alone/cost(compute))
 }
 
 // sliceCost reports how much longer two loops take for sharing a core in short
@@ -89,10 +100,7 @@ func sliceCost() {
 		return cost(func(n int) {
 			var group sync.WaitGroup
 			for range 2 {
-				group.Go(func() {
-					for range n {
-					}
-				})
+				group.Go(func() { compute(n) })
 			}
 			group.Wait()
 		})
