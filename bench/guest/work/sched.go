@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/yolk-go/yolk/chans"
@@ -64,7 +65,7 @@ func lateness(nap, longest time.Duration) []float64 {
 	return slices.Sorted(slices.Values(late[warmUp:]))
 }
 
-var computed uint64
+var computed atomic.Uint64
 
 // compute is a call-free loop whose speed is that of the host's multiplier. An empty
 // loop's depends on where an emulator puts its code, and changes when it is interrupted.
@@ -76,7 +77,7 @@ func compute(n int) {
 		x *= x + 2
 		x *= x + 2
 	}
-	computed = x
+	computed.Store(x)
 }
 
 // floodShare reports how fast a loop runs while there is always a timer due.
