@@ -68,7 +68,7 @@ func lateness(nap, longest time.Duration) []float64 {
 var computed atomic.Uint64
 
 // compute is a call-free loop whose speed is that of the host's multiplier. An empty
-// loop's depends on where an emulator puts its code, and changes when it is interrupted.
+// loop's is not steady under emulation: on some hosts it is higher in short slices.
 func compute(n int) {
 	x := uint64(n) | 1
 	for range n {

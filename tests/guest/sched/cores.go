@@ -70,7 +70,6 @@ func keepTurns() {
 // a long turn, so their number bounds its wake-ups on a host of any speed.
 func thiefKeepsLooking() {
 	const batches, trips, longTrip = 100, 200, 50 * time.Microsecond
-	switches := func(s sched.CoreStats) uint64 { return s.Switches }
 	ping, pong := make(chan int), make(chan int)
 	defer close(ping)
 	go func() {
@@ -94,7 +93,7 @@ func thiefKeepsLooking() {
 			restless++
 		}
 	}
-	// A thread also switches when it yields to a lock's holder, which the host may have stopped.
+	// A host with too few cores causes bursts of switches, which spoil some batches.
 	expect(restless < batches/2, "short turns woke threads in %d of %d batches", restless, batches)
 }
 

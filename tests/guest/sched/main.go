@@ -73,3 +73,5 @@ func total(counter func(sched.CoreStats) uint64) (sum uint64) {
 }
 
 func bySlice(s sched.CoreStats) uint64 { return s.Preemptions.Slice }
+
+func switches(s sched.CoreStats) uint64 { return s.Switches }

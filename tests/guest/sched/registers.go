@@ -44,7 +44,6 @@ func registers() {
 	cores := runtime.NumCPU()
 
 	runtime.GOMAXPROCS(3 * cores)
-	switches := func(s sched.CoreStats) uint64 { return s.Switches }
 	refused := func(s sched.CoreStats) uint64 { return s.Refused }
 	for _, counter := range []func(sched.CoreStats) uint64{switches, refused} {
 		until(counter, func() {
