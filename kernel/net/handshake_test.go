@@ -4,11 +4,9 @@ package net
 
 import (
 	"fmt"
-	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/yolk-go/yolk/kernel/net/socket"
 	"golang.org/x/sys/unix"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 )
@@ -52,32 +50,6 @@ func TestAnsweredHandshakesOutliveAFlood(t *testing.T) {
 	})
 	if resets := stats.ResetsSent.Value(); resets > 0 {
 		t.Errorf("%d resets were sent", resets)
-	}
-}
-
-func TestNoKeepAliveInTimeWait(t *testing.T) {
-	t.Parallel()
-	cardA, cardB := newWire(1 << 12)
-	a, b := start(t, cardA, "192.0.2.1/24"), start(t, cardB, "192.0.2.2/24")
-	client, server := connect(t, a, "192.0.2.2:80", listen(t, b, "0.0.0.0:80"))
-	check(t, server.SetOption(inTCP(unix.TCP_KEEPIDLE), socket.Ints(1)))
-	check(t, server.SetOption(sock(unix.SO_KEEPALIVE), socket.Ints(1)))
-	server.Close()
-	client.readAll(t)
-	client.Close()
-	await(t, "the client's end to close", func() bool { return a.stack.Stats().TCP.CurrentConnected.Value() == 0 })
-
-	var probes atomic.Int32
-	count := func(frame []byte) bool {
-		if tcpOf(frame) != nil {
-			probes.Add(1)
-		}
-		return false
-	}
-	cardB.lose.Store(&count)
-	time.Sleep(2 * time.Second)
-	if probes.Load() > 0 {
-		t.Errorf("%d segments were sent in TIME-WAIT", probes.Load())
 	}
 }
 

@@ -116,17 +116,11 @@ func (s *inet) Ready() file.Events {
 
 func (s *inet) Close() error {
 	s.waiters.EventUnregister(&s.entry)
-	s.net.boundTimeWait()
 	s.ep.Close()
 	return nil
 }
 
 func (s *inet) stream() bool { return s.Kind().Type == unix.SOCK_STREAM }
-
-// finished reports TIME-WAIT, which on Linux is the kernel's affair: the socket is closed.
-func (s *inet) finished() bool {
-	return s.stream() && tcp.EndpointState(s.ep.State()) == tcp.StateTimeWait
-}
 
 // awaitAddress waits until the card may have what it needs to use an address.
 func (s *inet) awaitAddress(a tcpip.Address) {
@@ -247,9 +241,6 @@ func (s *inet) LocalAddress() (socket.Address, error) {
 }
 
 func (s *inet) RemoteAddress() (socket.Address, error) {
-	if s.finished() {
-		return socket.Address{}, unix.ENOTCONN
-	}
 	full, err := s.ep.GetRemoteAddress()
 	return s.fromFull(full), errno(err)
 }

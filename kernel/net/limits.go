@@ -3,9 +3,6 @@
 package net
 
 import (
-	"sync"
-	"time"
-
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/transport/tcp"
 )
@@ -26,43 +23,12 @@ const (
 	datagramBuffer = 208 << 10 // Linux's default
 )
 
-// Netstack keeps all of a connection through TIME-WAIT. Beyond this many closing
-// connections it skips that state, like tcp_max_tw_buckets.
-const (
-	maxClosing = 256
-	timeWait   = 60 * time.Second
-)
-
-type limits struct {
-	connected, established *tcpip.StatCounter
-
-	crowdedMu sync.Mutex
-	crowded   bool // TIME-WAIT is skipped
-}
-
 func (n *network) initLimits() {
 	n.patched().Budget().SetSize(n.memory / budgetShare)
 	must(n.stack.SetOption(tcpip.SendBufferSizeOption{Min: minBuffer, Default: datagramBuffer, Max: maxSendBuffer}))
 	must(n.stack.SetOption(tcpip.ReceiveBufferSizeOption{Min: minBuffer, Default: datagramBuffer, Max: maxReceiveBuffer}))
 	n.setTCP(&tcpip.TCPSendBufferSizeRangeOption{Min: minBuffer, Default: firstSendBuffer, Max: maxSendBuffer})
 	n.setTCP(&tcpip.TCPReceiveBufferSizeRangeOption{Min: minBuffer, Default: firstReceiveBuffer, Max: maxReceiveBuffer})
-	counters := n.stack.Stats().TCP
-	n.connected, n.established = counters.CurrentConnected, counters.CurrentEstablished
-}
-
-// boundTimeWait is called as a socket closes.
-func (n *network) boundTimeWait() {
-	n.crowdedMu.Lock()
-	defer n.crowdedMu.Unlock()
-	closing := int64(n.connected.Value() - n.established.Value())
-	if crowded := closing > maxClosing; crowded != n.crowded {
-		n.crowded = crowded
-		wait := tcpip.TCPTimeWaitTimeoutOption(timeWait)
-		if crowded {
-			wait = 0
-		}
-		n.setTCP(&wait)
-	}
 }
 
 func (n *network) setTCP(option tcpip.SettableTransportProtocolOption) {

@@ -57,7 +57,6 @@ type network struct {
 	hardware
 	stack *stack.Stack
 	cards
-	limits
 	looped  link.Traffic
 	groups  sync.Map // every multicast address that a socket has joined
 	exiting atomic.Bool

@@ -104,22 +104,6 @@ func TestDialWaitsForDHCP(t *testing.T) {
 	}))
 }
 
-func TestTimeWaitIsBounded(t *testing.T) {
-	n := start(t, nil)
-	l := listen(t, n, "127.0.0.1:80")
-	for range 4 * maxClosing {
-		client, server := connect(t, n, "127.0.0.1:80", l)
-		server.Close()
-		client.readAll(t)
-		client.Close()
-	}
-	for deadline := time.Now().Add(testTimeout / 2); n.connected.Value() > 2*maxClosing; time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("%d connections remain", n.connected.Value())
-		}
-	}
-}
-
 func TestGroupsAreListed(t *testing.T) {
 	n, _, _, _ := twoMachines(t, 256)
 	s := open(t, n, unix.AF_INET6, unix.SOCK_DGRAM)

@@ -208,9 +208,6 @@ func (s *inet) tcpInfo() ([]byte, error) {
 	if err := s.ep.GetSockOpt(&info); err != nil {
 		return nil, errno(err)
 	}
-	if s.finished() {
-		info.State = tcpip.EndpointState(tcp.StateClose)
-	}
 	mss, unacknowledged, sacked, lost, resent := s.ep.(patchedStream).Sending()
 	linux := &unix.TCPInfo{
 		Snd_mss:       uint32(mss),

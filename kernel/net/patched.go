@@ -7,6 +7,8 @@ import (
 
 	"github.com/yolk-go/yolk/kernel/net/budget"
 	"gvisor.dev/gvisor/pkg/tcpip"
+	"gvisor.dev/gvisor/pkg/tcpip/header"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
 // What patches/_gvisor adds to netstack is reached through interfaces, so that
@@ -24,6 +26,14 @@ type patchedStack interface {
 }
 
 func (n *network) patched() patchedStack { return any(n.stack).(patchedStack) }
+
+type patchedTCP interface {
+	TimeWaits() map[stack.TransportEndpointID]tcpip.NetworkProtocolNumber
+}
+
+func (n *network) patchedTCP() patchedTCP {
+	return n.stack.TransportProtocolInstance(header.TCPProtocolNumber).(patchedTCP)
+}
 
 type patchedRoute interface{ LinkMTU() uint32 }
 

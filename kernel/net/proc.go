@@ -85,17 +85,16 @@ func (n *network) procSNMP() []byte {
 
 // procSockstat gives all that the budget counts as TCP's memory.
 func (n *network) procSockstat() []byte {
-	var streams, waiting, datagrams int
+	var streams, datagrams int
 	for _, ep := range n.endpoints() {
-		if stream, ok := ep.(*tcp.Endpoint); ok && stream.EndpointState() == tcp.StateTimeWait {
-			waiting++
-		} else if ok {
+		if _, ok := ep.(*tcp.Endpoint); ok {
 			streams++
 		} else if infoOf(ep).TransProto == header.UDPProtocolNumber {
 			datagrams++
 		}
 	}
-	return fmt.Appendf(nil, "TCP: inuse %d tw %d mem %d\nUDP: inuse %d\n", streams, waiting, n.patched().Budget().Used()/pageSize, datagrams)
+	return fmt.Appendf(nil, "TCP: inuse %d tw %d mem %d\nUDP: inuse %d\n",
+		streams, len(n.patchedTCP().TimeWaits()), n.patched().Budget().Used()/pageSize, datagrams)
 }
 
 // procTCPMem gives the pages at which the budget is tight, short and spent.
@@ -152,6 +151,12 @@ func infoOf(ep tcpip.Endpoint) *stack.TransportEndpointInfo {
 func (n *network) procSockets(transport tcpip.TransportProtocolNumber, proto tcpip.NetworkProtocolNumber) []byte {
 	text := []byte("  sl  local_address rem_address   st tx_queue rx_queue tr tm->when retrnsmt   uid  timeout inode\n")
 	line := 0
+	add := func(id stack.TransportEndpointID, state tcp.EndpointState, unsent, unread int, inode uint64) {
+		text = fmt.Appendf(text, "%4d: %s:%04X %s:%04X %02X %08X:%08X 00:00000000 00000000     0        0 %d 1 0000000000000000 0\n", line,
+			hexAddress(id.LocalAddress, proto), id.LocalPort, hexAddress(id.RemoteAddress, proto), id.RemotePort,
+			uint32(state), unsent, unread, inode)
+		line++
+	}
 	for _, ep := range n.endpoints() {
 		info := infoOf(ep)
 		if info.TransProto != transport || info.NetProto != proto {
@@ -164,10 +169,14 @@ func (n *network) procSockets(transport tcpip.TransportProtocolNumber, proto tcp
 			state = tcp.StateEstablished
 		}
 		unread, _ := ep.GetSockOptInt(tcpip.ReceiveQueueSizeOption)
-		text = fmt.Appendf(text, "%4d: %s:%04X %s:%04X %02X %08X:%08X 00:00000000 00000000     0        0 %d 1 0000000000000000 0\n", line,
-			hexAddress(id.LocalAddress, proto), id.LocalPort, hexAddress(id.RemoteAddress, proto), id.RemotePort,
-			uint32(state), unsent, unread, optionsOf(ep).Inode().Load())
-		line++
+		add(id, state, unsent, unread, optionsOf(ep).Inode().Load())
+	}
+	if transport == header.TCPProtocolNumber {
+		for id, family := range n.patchedTCP().TimeWaits() {
+			if family == proto {
+				add(id, tcp.StateTimeWait, 0, 0, 0)
+			}
+		}
 	}
 	return text
 }

@@ -5,8 +5,7 @@ package tcp
 //yolk:replaces Endpoint.Readiness: Netstack reports an error on every closed connection, and misses some hang-ups.
 //yolk:replaces Endpoint.hardErrorLocked Endpoint.checkReadLocked Endpoint.isEndpointWritableLocked: An error is reported once, by the calls that report it on Linux.
 //yolk:replaces Endpoint.shutdownLocked: Only close resets a connection that has unread data.
-//yolk:replaces Endpoint.keepaliveTimerExpired: The peer is told when keep-alive gives up, and is not probed in TIME-WAIT.
-//yolk:replaces startTimeWait: Skipping TIME-WAIT needs no timer and no goroutine.
+//yolk:replaces Endpoint.keepaliveTimerExpired: The peer is told when keep-alive gives up.
 
 import (
 	"gvisor.dev/gvisor/pkg/tcpip"
@@ -68,11 +67,8 @@ func (e *Endpoint) isEndpointWritableLocked() (int, tcpip.Error) {
 }
 
 func (e *Endpoint) shutdownLocked(flags tcpip.ShutdownFlags) tcpip.Error {
-	switch state := e.EndpointState(); {
-	case e.released.Load() || !state.connected():
+	if e.released.Load() || !e.EndpointState().connected() {
 		return e.stockShutdownLocked(flags)
-	case state == StateTimeWait:
-		return &tcpip.ErrNotConnected{}
 	}
 	all := e.shutdownFlags | flags
 	for _, direction := range []tcpip.ShutdownFlags{tcpip.ShutdownRead, tcpip.ShutdownWrite} {
@@ -85,23 +81,11 @@ func (e *Endpoint) shutdownLocked(flags tcpip.ShutdownFlags) tcpip.Error {
 }
 
 func (e *Endpoint) keepaliveTimerExpired() tcpip.Error {
-	if e.EndpointState() == StateTimeWait {
-		return nil
-	}
 	err := e.stockKeepaliveTimerExpired()
 	if err != nil {
 		e.sendReset()
 	}
 	return err
-}
-
-func startTimeWait(e *Endpoint) {
-	if e.getTimeWaitDuration() != 0 {
-		stockStartTimeWait(e)
-		return
-	}
-	e.transitionToStateCloseLocked() // the processor then passes on what is still queued
-	e.waiterQueue.Notify(waiter.EventHUp | waiter.EventErr | waiter.ReadableEvents | waiter.WritableEvents)
 }
 
 func (e *Endpoint) sendReset() {

@@ -7,7 +7,7 @@ package tcp
 //yolk:replaces acceptQueue.isFull: The backlog is full when the budget is.
 //yolk:replaces listenContext.createConnectingEndpoint Endpoint.Accept: A connection is charged until it is accepted.
 //yolk:replaces Endpoint.handleListenSegment handshake.retransmitHandlerLocked: Netstack keeps a whole backlog of half-open connections for two minutes, before it turns to SYN cookies.
-//yolk:replaces replyWithReset: A peer with a cookie is not reset because its first segments were lost.
+//yolk:replaces replyWithReset: A peer with a cookie is not reset because its first segments were lost, nor is one whose connection is in TIME-WAIT.
 
 import (
 	"math"
@@ -90,6 +90,9 @@ func (e *Endpoint) halfOpen() (count, most int) {
 // handleListenSegment can ask for a cookie only by a setting that all listeners
 // share. If two race, one SYN gets the other's answer, and either answer works.
 func (e *Endpoint) handleListenSegment(ctx *listenContext, s *segment) tcpip.Error {
+	if e.protocol.takeInTimeWait(s) {
+		return nil
+	}
 	if e.turnsAway() {
 		e.stack.Stats().TCP.ListenOverflowSynDrop.Increment()
 		return nil
@@ -124,6 +127,9 @@ func (e *Endpoint) synQueue() int {
 // replyWithReset ignores what may follow a lost segment with a cookie. Only a
 // connection's first segment bears one, and the peer will send that again.
 func replyWithReset(st *stack.Stack, s *segment, tos, ttl uint8, hopLimit int16) tcpip.Error {
+	if !opens(s) && st.TransportProtocolInstance(ProtocolNumber).(*protocol).takeInTimeWait(s) {
+		return nil
+	}
 	if s.ep != nil && s.ep.sentCookies() {
 		return nil
 	}
