@@ -81,7 +81,6 @@ func (n *network) newInet(k socket.Kind, ep tcpip.Endpoint, waiters *waiter.Queu
 	s.Init(k)
 	stat, _ := s.Stat()
 	s.patched().Inode().Store(stat.Ino)
-	ep.SocketOptions().SetQuickAck(false)
 	ep.SocketOptions().SetReceivePacketInfo(true)
 	s.patched().Discovery(false).Store(unix.IP_PMTUDISC_WANT)
 	s.patched().Discovery(true).Store(unix.IPV6_PMTUDISC_WANT)

@@ -58,14 +58,15 @@ func (p *pair) write(pkt *stack.PacketBuffer) {
 	size := pkt.HeaderSize()
 	f := tcpFrame{parts[0][:size], int(gso.L3HdrLen)}
 	parts[0] = parts[0][size:]
-	p.writeTCP(f, parts, pkt.Size()-size, int(gso.MSS))
+	bareAck := pkt.Size() == size && f.segment().tcp.Flags() == header.TCPFlagAck // the peer may be waiting for it
+	p.writeTCP(f, parts, pkt.Size()-size, int(gso.MSS), bareAck)
 }
 
-func (p *pair) writeTCP(f tcpFrame, payload [][]byte, length, mss int) {
+func (p *pair) writeTCP(f tcpFrame, payload [][]byte, length, mss int, urgent bool) {
 	// The connection may be older than the link's MTU.
 	p.sendTCP(f, payload, length, min(mss, int(p.MTU())+header.EthernetMinimumSize-len(f.headers)))
-	if length == 0 && f.segment().tcp.Flags() == header.TCPFlagAck {
-		p.notify() // TCP has chosen not to delay this ACK, so the peer may be waiting for it
+	if urgent {
+		p.notify()
 	} else {
 		p.flush()
 	}

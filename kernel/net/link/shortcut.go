@@ -71,7 +71,7 @@ func (l *Link) takeShortcut(proto tcpip.NetworkProtocolNumber, packet *buffer.Vi
 
 // WriteSegment is the way back, by which TCP sends to a neighbour that it knows. It
 // is the SegmentWriter of the patched netstack.
-func (l *Link) WriteSegment(to tcpip.LinkAddress, ip, tcp []byte, payload *stack.PacketBuffer, mss int) {
+func (l *Link) WriteSegment(to tcpip.LinkAddress, ip, tcp []byte, payload *stack.PacketBuffer, mss int, urgent bool) {
 	p := l.pairFor(tcp)
 	p.sendMu.Lock()
 	defer p.sendMu.Unlock()
@@ -82,8 +82,8 @@ func (l *Link) WriteSegment(to tcpip.LinkAddress, ip, tcp []byte, payload *stack
 	header.Ethernet(p.headers[:]).Encode(&ethernet)
 	f := tcpFrame{append(append(p.headers[:header.EthernetMinimumSize], ip...), tcp...), len(ip)}
 	if payload == nil {
-		p.writeTCP(f, nil, 0, mss)
+		p.writeTCP(f, nil, 0, mss, urgent)
 	} else {
-		p.writeTCP(f, p.gather(payload), payload.Size(), mss)
+		p.writeTCP(f, p.gather(payload), payload.Size(), mss, urgent)
 	}
 }

@@ -15,8 +15,9 @@ import (
 
 // A SegmentWriter is a link that sends a TCP packet from its headers and its payload,
 // which may be nil. As with GSO, the checksum covers only the pseudo-header so far.
+// An urgent packet leaves without waiting for others.
 type SegmentWriter interface {
-	WriteSegment(to tcpip.LinkAddress, ip, tcp []byte, payload *PacketBuffer, mss int)
+	WriteSegment(to tcpip.LinkAddress, ip, tcp []byte, payload *PacketBuffer, mss int, urgent bool)
 }
 
 // KnownNeighbour returns the route's link and the address of its next hop. The link is nil

@@ -28,9 +28,9 @@ type ackDelay struct {
 	seen   bool
 	seenAt seqnum.Value
 
-	// No reply came to carry a delayed ACK, and SndNxt had this value. Until it sends
-	// data, the connection is taken to be one way, and its ACKs are not delayed: that
-	// would only hold up a peer that uses Nagle's algorithm.
+	// The connection was new, or no reply came to carry a delayed ACK, and SndNxt had this
+	// value. Until it sends data, it is taken to be one way, and its ACKs are not delayed:
+	// that would only hold up a peer that uses Nagle's algorithm.
 	silent   bool
 	silentAt seqnum.Value
 }
@@ -61,13 +61,13 @@ func (s *sender) sendAck() {
 	}
 }
 
-// ackMayWait spares the ACKs that tell of a loss, a window or an end, and those
-// on loopback, where no frame is saved.
+// ackMayWait spares the ACKs that tell of a loss or a window, those that nothing will follow,
+// and those on loopback, where no frame is saved.
 func (s *sender) ackMayWait() bool {
 	e := s.ep
-	fresh := s.MaxSentAck.Size(e.rcv.RcvNxt)
+	fresh, state := s.MaxSentAck.Size(e.rcv.RcvNxt), e.EndpointState()
 	return s.inOrder && len(e.rcv.pendingRcvdSegments) == 0 && 0 < fresh && fresh < ackAtOnce &&
-		!(s.silent && s.silentAt == s.SndNxt) && e.EndpointState() == StateEstablished &&
+		!(s.silent && s.silentAt == s.SndNxt) && (state == StateEstablished || state == StateCloseWait) &&
 		!e.ops.GetQuickAck() && e.route.RequiresTXTransportChecksum() // as only the way through the card does
 }
 

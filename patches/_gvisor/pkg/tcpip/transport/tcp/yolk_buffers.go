@@ -60,6 +60,7 @@ func newEndpoint(s *stack.Stack, p *protocol, net tcpip.NetworkProtocolNumber, q
 	e.account.Open(s.Budget())
 	e.acceptQueue.budget = s.Budget()
 	e.sendLimit.Store(math.MaxInt32)
+	e.ops.SetQuickAck(false)
 	return e
 }
 

@@ -61,6 +61,7 @@ func initSender(e *Endpoint, iss, irs seqnum.Value, window seqnum.Size, mss uint
 	s := e.snd
 	s.highest, s.newestEnd, s.limitedUntil, s.widenedUntil, s.windowFrom = s.SndUna, s.SndUna, s.SndUna, s.SndUna, irs
 	s.reorderSteps = 1
+	s.silent, s.silentAt = true, s.SndNxt
 }
 
 func (s *sender) now() tcpip.MonotonicTime { return s.ep.stack.Clock().NowMonotonic() }

@@ -44,6 +44,9 @@ func (s *sender) sendToLink(payload *stack.PacketBuffer, flags header.TCPFlags, 
 		return false
 	}
 	ack, window := e.rcv.getSendParams()
+	// A stream or a loss waits on its ACKs. That of a short request or a FIN can share a notification.
+	fresh := s.MaxSentAck.Size(ack)
+	urgent := payload == nil && flags == header.TCPFlagAck && (fresh == 0 || fresh >= ackAtOnce)
 	s.MaxSentAck = ack
 
 	ipSize := int(e.gso.L3HdrLen)
@@ -61,7 +64,7 @@ func (s *sender) sendToLink(payload *stack.PacketBuffer, flags header.TCPFlags, 
 	addresses := e.encodeIP(s.headers[:ipSize], size)
 	tcp.SetChecksum(checksum.Checksum(addresses, checksum.Combine(uint16(ProtocolNumber), uint16(size))))
 
-	link.WriteSegment(neighbour, s.headers[:ipSize], tcp, payload, int(e.gso.MSS))
+	link.WriteSegment(neighbour, s.headers[:ipSize], tcp, payload, int(e.gso.MSS), urgent)
 	e.stack.Stats().TCP.SegmentsSent.Increment()
 	e.stats.SegmentsSent.Increment()
 	return true
