@@ -5,7 +5,6 @@ package kernel
 import (
 	"os"
 	"path"
-	"slices"
 	"unsafe"
 
 	"github.com/yolk-go/yolk/internal/wire"
@@ -45,12 +44,18 @@ func unpack(what string, archive []byte) {
 	}
 }
 
+// mountAll takes short names first, as a file system must be there before another is
+// mounted inside it. A generic sort would add 14 KB to every image.
 func mountAll(mounts []fs.PendingMount) {
-	// A file system must be there before another is mounted inside it.
-	slices.SortStableFunc(mounts, func(a, b fs.PendingMount) int { return len(a.Dir) - len(b.Dir) })
-	for _, m := range mounts {
-		if err := m.Mount(fs.Root()); err != nil {
-			fail("cannot mount %s on %s: %v", m.What, m.Dir, err)
+	for length, left := 0, len(mounts); left > 0; length++ {
+		for _, m := range mounts {
+			if len(m.Dir) != length {
+				continue
+			}
+			if err := m.Mount(fs.Root()); err != nil {
+				fail("cannot mount %s on %s: %v", m.What, m.Dir, err)
+			}
+			left--
 		}
 	}
 }

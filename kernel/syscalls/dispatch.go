@@ -77,10 +77,10 @@ var unknownCall Call
 
 func lookup(number uintptr) *Call {
 	switch {
-	case number < uintptr(len(table)) && table[number].Name != "":
-		return &table[number]
-	case number < uintptr(len(olderCalls)):
-		return &olderCalls[number]
+	case number < uintptr(len(table)) && table[number] != nil:
+		return table[number]
+	case number < uintptr(len(olderCalls)) && olderCalls[number] != nil:
+		return olderCalls[number]
 	}
 	return &unknownCall
 }

@@ -11,7 +11,7 @@ const unameMachine = "x86_64"
 
 // olderCalls continues the table with the calls that amd64 kept after Linux had
 // replaced them. Each rewrites its arguments for the call that took its place.
-var olderCalls = [...]Call{
+var olderCalls = [...]*Call{
 	unix.SYS_OPEN:         {"open", open, "sxo", Full, ""},
 	unix.SYS_CREAT:        {"creat", creat, "so", Full, ""},
 	unix.SYS_STAT:         {"stat", stat, "sx", Full, ""},

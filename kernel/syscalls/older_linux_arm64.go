@@ -3,4 +3,4 @@ package syscalls
 const unameMachine = "aarch64"
 
 // arm64 came after Linux had replaced the older calls.
-var olderCalls []Call
+var olderCalls []*Call

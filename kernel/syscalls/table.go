@@ -6,7 +6,7 @@ import "golang.org/x/sys/unix"
 
 // table lists the calls by number. A row with no handler gives ENOSYS, and is
 // here so that a trace can name it. docs/syscalls.md is made from the table.
-var table = [...]Call{
+var table = [...]*Call{
 	// Reading and writing.
 	unix.SYS_READ:            {"read", read, "drl", Full, ""},
 	unix.SYS_WRITE:           {"write", write, "dwl", Full, ""},

@@ -26,12 +26,17 @@ threads, signal handlers and the heap need none. [Files](files.md) has the limit
 `
 
 func TestPage(t *testing.T) {
-	calls := slices.Clone(table[:])
-	for _, call := range olderCalls {
-		call.Note = strings.TrimSpace("amd64 only. " + call.Note)
+	var calls []Call
+	for i, row := range slices.Concat(table[:], olderCalls[:]) {
+		if row == nil {
+			continue
+		}
+		call := *row
+		if i >= len(table) {
+			call.Note = strings.TrimSpace("amd64 only. " + call.Note)
+		}
 		calls = append(calls, call)
 	}
-	calls = slices.DeleteFunc(calls, func(c Call) bool { return c.Name == "" })
 	slices.SortFunc(calls, func(a, b Call) int { return cmp.Compare(a.Name, b.Name) })
 	page := pageHead
 	for _, c := range calls {

@@ -38,6 +38,9 @@ func TestTrace(t *testing.T) {
 
 func TestEveryNamedArgumentIsTraced(t *testing.T) {
 	for _, call := range slices.Concat(table[:], olderCalls[:]) {
+		if call == nil {
+			continue
+		}
 		for i, kind := range new(Args).symbolic(call.Name) {
 			if kind != nil && i >= len(call.format) {
 				t.Errorf("the format of %s lacks argument %d", call.Name, i)
