@@ -28,7 +28,7 @@ type patchedStack interface {
 func (n *network) patched() patchedStack { return any(n.stack).(patchedStack) }
 
 type patchedTCP interface {
-	TimeWaits() map[stack.TransportEndpointID]tcpip.NetworkProtocolNumber
+	VisitTimeWaits(func(stack.TransportEndpointID, tcpip.NetworkProtocolNumber))
 }
 
 func (n *network) patchedTCP() patchedTCP {

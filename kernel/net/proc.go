@@ -94,7 +94,12 @@ func (n *network) procSockstat() []byte {
 		}
 	}
 	return fmt.Appendf(nil, "TCP: inuse %d tw %d mem %d\nUDP: inuse %d\n",
-		streams, len(n.patchedTCP().TimeWaits()), n.patched().Budget().Used()/pageSize, datagrams)
+		streams, n.timeWaits(), n.patched().Budget().Used()/pageSize, datagrams)
+}
+
+func (n *network) timeWaits() (count int) {
+	n.patchedTCP().VisitTimeWaits(func(stack.TransportEndpointID, tcpip.NetworkProtocolNumber) { count++ })
+	return count
 }
 
 // procTCPMem gives the pages at which the budget is tight, short and spent.
@@ -172,10 +177,14 @@ func (n *network) procSockets(transport tcpip.TransportProtocolNumber, proto tcp
 		add(id, state, unsent, unread, optionsOf(ep).Inode().Load())
 	}
 	if transport == header.TCPProtocolNumber {
-		for id, family := range n.patchedTCP().TimeWaits() {
+		var waiting []stack.TransportEndpointID // formatted afterwards, outside the table's lock
+		n.patchedTCP().VisitTimeWaits(func(id stack.TransportEndpointID, family tcpip.NetworkProtocolNumber) {
 			if family == proto {
-				add(id, tcp.StateTimeWait, 0, 0, 0)
+				waiting = append(waiting, id)
 			}
+		})
+		for _, id := range waiting {
+			add(id, tcp.StateTimeWait, 0, 0, 0)
 		}
 	}
 	return text

@@ -17,8 +17,6 @@ import (
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 )
 
-func (n *network) timeWaits() int { return len(n.patchedTCP().TimeWaits()) }
-
 func awaitClosed(t *testing.T, networks ...*network) {
 	t.Helper()
 	for _, n := range networks {

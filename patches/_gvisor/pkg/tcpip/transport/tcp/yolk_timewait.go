@@ -86,19 +86,19 @@ func (p *protocol) endTimeWait(id stack.TransportEndpointID) {
 	delete(p.older, id)
 }
 
-// TimeWaits returns the connections in TIME-WAIT, with the families of their sockets.
-func (p *protocol) TimeWaits() map[stack.TransportEndpointID]tcpip.NetworkProtocolNumber {
+// VisitTimeWaits calls visit for each connection in TIME-WAIT, with the family of its
+// socket. No connection can end meanwhile, so visit must be brief.
+func (p *protocol) VisitTimeWaits(visit func(stack.TransportEndpointID, tcpip.NetworkProtocolNumber)) {
 	p.timeWaitMu.Lock()
 	defer p.timeWaitMu.Unlock()
-	all, now := map[stack.TransportEndpointID]tcpip.NetworkProtocolNumber{}, p.stack.Clock().NowMonotonic()
+	now := p.stack.Clock().NowMonotonic()
 	for _, generation := range []map[stack.TransportEndpointID]timeWait{p.older, p.newer} {
 		for id, w := range generation {
 			if now.Before(w.until) {
-				all[id] = w.family
+				visit(id, w.family)
 			}
 		}
 	}
-	return all
 }
 
 // Claim reports whether the endpoint may have an ID. An ephemeral port is not one that
