@@ -167,6 +167,17 @@ func TestGoroutinesStartWithTheirSiblingsStack(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) { passCore(t, coreGuest(t, arch, 1, "stacks")) })
 }
 
+func TestSmallHeapIsCollectedLessOftenInMoreRAM(t *testing.T) {
+	harness.EachArch(t, func(t *testing.T, arch string) {
+		c := coreGuest(t, arch, 1, "floor", "beside")
+		c.Memory = 256 << 20
+		passCore(t, c)
+		c = coreGuest(t, arch, 1, "floor")
+		c.Memory = 1 << 30
+		passCore(t, c)
+	})
+}
+
 func TestMemoryIsReused(t *testing.T) {
 	harness.EachArch(t, func(t *testing.T, arch string) {
 		passCore(t, coreGuest(t, arch, 4, "reuse"))

@@ -20,6 +20,8 @@ var commands = map[string]func(){
 	"churn":      churn,
 	"reuse":      reusePages,
 	"large":      resizePages,
+	"floor":      raiseFloor,
+	"beside":     mapBesideGarbage,
 	"stacks":     guessStacks,
 	"high":       useHighPages,
 	"monotonic":  watchTheClock,
