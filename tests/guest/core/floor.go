@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync/atomic"
 	"syscall"
 )
 
@@ -20,12 +21,11 @@ const (
 	garbage = 128 * mib
 )
 
-var dropped []byte
-
 func makeGarbage() {
 	const object = 16 << 10
+	var last atomic.Pointer[[object]byte] // what it points to is on the heap
 	for range garbage / object {
-		dropped = make([]byte, object)
+		last.Store(new([object]byte))
 	}
 }
 
