@@ -10,8 +10,9 @@ const (
 	// A page fault cannot collect, so garbage must not keep RAM from a mapping. This
 	// share is no more than the kernel's reserve.
 	floorShare = 16
-	// Past this, collections are too rare to matter, and the host would lose more RAM.
-	highestFloor = 32 << 20
+	// More would gain little, and programs count on garbage to bring a collection:
+	// Go's TestSynctest wants two within 32 MB.
+	highestFloor = 16 << 20
 )
 
 // commit is called after each collection, and when GOGC or the limit changes. Go's own

@@ -32,7 +32,7 @@ func makeGarbage() {
 // raiseFloor wants at least 256 MiB of RAM, and a live heap of well under 2 MiB.
 func raiseFloor() {
 	const goal = "/gc/heap/goal:bytes"
-	floor := min(metric("/gc/gomemlimit:bytes")/16, 32*mib)
+	floor := min(metric("/gc/gomemlimit:bytes")/16, 16*mib)
 	check(metric(goal) == floor, "the first goal is %d bytes, want %d", metric(goal), floor)
 	for _, c := range []struct{ percent, limit, goal int }{
 		{100, 160 * mib, 10 * mib},
