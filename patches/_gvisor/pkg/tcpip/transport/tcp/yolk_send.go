@@ -141,11 +141,13 @@ func (s *sender) worthWaiting() bool {
 // sendNext sends up to limit bytes for the first time, if the peer has room.
 func (s *sender) sendNext(limit int, now tcpip.MonotonicTime) bool {
 	seg, before := s.writeNext, s.unacknowledged()
-	s.Outstanding = s.packets(before) // for Nagle's algorithm
+	s.Outstanding = s.packets(before)   // for Nagle's algorithm
+	s.startCork = s.corkTimer.enabled() // netstack leaves it set, and then holds a corked write for ever
 	if !s.maybeSendSegment(seg, limit, s.SndUna.Add(s.SndWnd)) {
 		return false
 	}
 	s.updateWriteNext(seg.Next())
+	s.corkTimer.disable()
 	if before == 0 {
 		s.zeroWindowProbing, s.timeouts = false, 0
 		s.stuckSince, s.timeoutAt = now, now.Add(s.timeout())
