@@ -3,6 +3,7 @@ module github.com/yolk-go/yolk
 go 1.26.4
 
 require (
+	github.com/dchest/siphash v1.2.3
 	github.com/google/go-containerregistry v0.22.1
 	github.com/insomniacslk/dhcp v0.0.0-20260901064844-234b97448fae
 	github.com/klauspost/compress v1.19.2

@@ -152,3 +152,50 @@ func TestCookieAndRepeatedSYN(t *testing.T) {
 		})
 	}
 }
+
+// RFC 6528: a connection's number follows the clock, from a start that tells nothing
+// of another port's or another machine's.
+func TestInitialSequenceNumbers(t *testing.T) {
+	t.Parallel()
+	const tick = 64 * time.Nanosecond
+	machine := func() (number func(port int) uint32) {
+		a, b, card, _ := twoMachines(t, 256)
+		listen(t, b, "0.0.0.0:80") // which starts its card
+		next := intercept(t, card)
+		return func(port int) uint32 {
+			s := open(t, a, unix.AF_INET, unix.SOCK_STREAM)
+			defer s.Socket.(*inet).ep.Abort()
+			check(t, s.Bind(address("192.0.2.1:1000")))
+			if err := s.Connect(address(fmt.Sprint("192.0.2.2:", port))); err != unix.EINPROGRESS {
+				t.Fatal(err)
+			}
+			for {
+				if syn := tcpOf(until(header.TCPFlagSyn, next)); int(syn.DestinationPort()) == port {
+					return syn.SequenceNumber()
+				}
+			}
+		}
+	}
+	// follows may hold by chance, but not for every port.
+	const ports = 8
+	follows := func(first, second func(port int) uint32) (count int) {
+		for port := 10; port < 10*(ports+1); port += 10 {
+			began := time.Now()
+			before := first(port)
+			if gap := second(port) - before; gap > 0 && time.Duration(gap)*tick <= time.Since(began) {
+				count++
+			}
+		}
+		return count
+	}
+	one, other := machine(), machine()
+	if n := follows(one, one); n != ports {
+		t.Errorf("only %d of %d numbers follow the last of the same connection", n, ports)
+	}
+	if follows(one, func(port int) uint32 { return one(port + 1) }) == ports {
+		t.Error("numbers follow those of the neighbouring port")
+	}
+	if follows(one, other) == ports {
+		t.Error("numbers follow those of another machine")
+	}
+}

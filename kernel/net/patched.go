@@ -5,6 +5,7 @@ package net
 import (
 	"sync/atomic"
 
+	_ "github.com/dchest/siphash" // the patches import it, and only the kernel's imports are vendored
 	"github.com/yolk-go/yolk/kernel/net/budget"
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"

@@ -6,6 +6,7 @@ package tcpip
 //yolk:replaces MultiCounterStat.Increment MultiCounterStat.IncrementBy: All cores would write a dozen unread counters for each packet.
 //yolk:replaces MonotonicTime.Add MonotonicTime.Sub stdClock.NowMonotonic: TCP's clock need not go by way of time.Time.
 //yolk:replaces stdClock.AfterFunc stdTimer.Reset: The time-outs of many connections share one interrupt.
+//yolk:replaces AddDanglingEndpoint DeleteDanglingEndpoint: Closed endpoints are listed only for saving a stack, which an image never does.
 
 import (
 	"math"
@@ -19,6 +20,9 @@ import (
 
 func (*MultiCounterStat) Increment()         {}
 func (*MultiCounterStat) IncrementBy(uint64) {}
+
+func AddDanglingEndpoint(Endpoint)    {}
+func DeleteDanglingEndpoint(Endpoint) {}
 
 // TCP reads the clock and adds to it some twenty times for each request. The
 // stock methods go by way of time.Time.

@@ -63,12 +63,7 @@ type undo struct {
 	stamp          uint32 // of the first that was resent
 }
 
-func (s *sender) initCongestionControl(tcpip.CongestionControlOption) congestionControl {
-	if s.SndCwnd == 0 {
-		s.SndCwnd, s.Ssthresh = InitialCwnd, InitialSsthresh
-	}
-	return nil
-}
+func (*sender) initCongestionControl(tcpip.CongestionControlOption) congestionControl { return nil }
 
 // limited reports whether the window is in use. One that is not must not grow.
 func (s *sender) limited() bool {

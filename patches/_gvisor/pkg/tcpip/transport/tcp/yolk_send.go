@@ -22,11 +22,13 @@ package tcp
 //yolk:relies sender.maybeSendSegment sender.splitSeg sender.sendSegment sender.sendZeroWindowProbe segment.clone: They make and send the segments of the write list.
 
 import (
+	"math"
 	"time"
 
 	"gvisor.dev/gvisor/pkg/tcpip"
 	"gvisor.dev/gvisor/pkg/tcpip/header"
 	"gvisor.dev/gvisor/pkg/tcpip/seqnum"
+	"gvisor.dev/gvisor/pkg/tcpip/stack"
 )
 
 const (
@@ -56,9 +58,24 @@ type senderAdditions struct {
 	owesSend bool // ACKs have come that sendData has not seen
 }
 
+// initSender leaves out netstack's scoreboard and loss timers, which nothing here uses.
 func initSender(e *Endpoint, iss, irs seqnum.Value, window seqnum.Size, mss uint16, scale int) {
-	stockInitSender(e, iss, irs, window, mss, scale)
-	s := e.snd
+	s := &sender{ep: e, gso: e.gso.Type != stack.GSONone}
+	e.snd, s.writeList.set = s, map[*segment]struct{}{}
+	s.SndUna, s.SndNxt, s.MaxSentAck = iss+1, iss+1, irs+1
+	s.SndWnd, s.SndWndScale = window, uint8(max(scale, 0))
+	s.SndCwnd, s.Ssthresh, s.RTO = InitialCwnd, InitialSsthresh, InitialRTO
+
+	s.MaxPayloadSize = math.MaxInt // which each limit lowers
+	s.stockUpdateMaxPayloadSize(min(int(mss)+header.TCPMinimumSize, int(e.route.MTU())), 0)
+
+	p := e.protocol
+	p.mu.RLock()
+	s.minRTO, s.maxRTO, s.maxRetries = p.minRTO, p.maxRTO, p.maxRetries
+	p.mu.RUnlock()
+	s.resendTimer.init(e.stack.Clock(), timerHandler(e, s.retransmitTimerExpired))
+	s.corkTimer.init(e.stack.Clock(), timerHandler(e, s.corkTimerExpired))
+
 	s.highest, s.newestEnd, s.limitedUntil, s.widenedUntil, s.windowFrom = s.SndUna, s.SndUna, s.SndUna, s.SndUna, irs
 	s.reorderSteps = 1
 	s.silent, s.silentAt = true, s.SndNxt
