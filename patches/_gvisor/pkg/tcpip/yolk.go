@@ -5,10 +5,12 @@ package tcpip
 
 //yolk:replaces MultiCounterStat.Increment MultiCounterStat.IncrementBy: All cores would write a dozen unread counters for each packet.
 //yolk:replaces MonotonicTime.Add MonotonicTime.Sub stdClock.NowMonotonic: TCP's clock need not go by way of time.Time.
-//yolk:replaces stdClock.AfterFunc stdTimer.Reset: The time-outs of many connections share one interrupt.
+//yolk:replaces stdClock.AfterFunc: The time-outs of many connections share one interrupt.
 //yolk:replaces AddDanglingEndpoint DeleteDanglingEndpoint: Closed endpoints are listed only for saving a stack, which an image never does.
+//yolk:replaces Subnet.IsBroadcast: Each look for an address asks this of every subnet, and netstack goes byte by byte.
 
 import (
+	"encoding/binary"
 	"math"
 	"math/bits"
 	"time"
@@ -23,6 +25,13 @@ func (*MultiCounterStat) IncrementBy(uint64) {}
 
 func AddDanglingEndpoint(Endpoint)    {}
 func DeleteDanglingEndpoint(Endpoint) {}
+
+// IsBroadcast is false for a subnet of one or two addresses (RFC 3021).
+func (s *Subnet) IsBroadcast(a Address) bool {
+	word := binary.BigEndian.Uint32
+	hosts := ^word(s.mask.mask[:])
+	return a.length == ipv4AddressSize && s.address.length == a.length && hosts > 1 && word(a.addr[:]) == word(s.address.addr[:])|hosts
+}
 
 // TCP reads the clock and adds to it some twenty times for each request. The
 // stock methods go by way of time.Time.
@@ -45,8 +54,14 @@ func (mt MonotonicTime) Sub(u MonotonicTime) time.Duration {
 	return time.Duration(mt.nanoseconds - u.nanoseconds)
 }
 
-func (c *stdClock) AfterFunc(d time.Duration, f func()) Timer { return c.stockAfterFunc(coarse(d), f) }
-func (t *stdTimer) Reset(d time.Duration)                     { t.stockReset(coarse(d)) }
+func (*stdClock) AfterFunc(d time.Duration, f func()) Timer {
+	return coarseTimer{time.AfterFunc(coarse(d), f)}
+}
+
+// A coarseTimer is one pointer, so an interface holds it with no allocation.
+type coarseTimer struct{ *time.Timer }
+
+func (t coarseTimer) Reset(d time.Duration) { t.Timer.Reset(coarse(d)) }
 
 // coarse lengthens a time-out by up to an eighth, to end on a round number, so
 // that those of many connections share one interrupt.

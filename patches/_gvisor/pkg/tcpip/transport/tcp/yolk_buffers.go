@@ -10,6 +10,7 @@ package tcp
 //yolk:replaces Endpoint.updateReceiveMemUsed segment.setOwner: Received segments are charged, and only to the queue that has them.
 //yolk:replaces segmentQueue.enqueue: Netstack queues any number of segments that have no data.
 //yolk:replaces Endpoint.selectWindowLocked Endpoint.initialReceiveWindow Endpoint.windowCrossedACKThresholdLocked: The receive window follows the budget.
+//yolk:replaces Endpoint.maxReceiveBufferSize: A handshake asks three times, and each answer would be allocated.
 
 import (
 	"math"
@@ -62,6 +63,12 @@ func newEndpoint(s *stack.Stack, p *protocol, net tcpip.NetworkProtocolNumber, q
 	e.sendLimit.Store(math.MaxInt32)
 	e.ops.SetQuickAck(false)
 	return e
+}
+
+func (e *Endpoint) maxReceiveBufferSize() int {
+	e.protocol.mu.RLock()
+	defer e.protocol.mu.RUnlock()
+	return e.protocol.recvBufferSize.Max
 }
 
 func (e *Endpoint) Close() {
