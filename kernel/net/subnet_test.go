@@ -30,3 +30,11 @@ func TestOnlyASubnetsLastAddressIsItsBroadcast(t *testing.T) {
 		}
 	}
 }
+
+// IP asks this several times for each packet.
+func TestAskingForABroadcastAllocatesNothing(t *testing.T) {
+	subnet := tcpip.AddressWithPrefix{Address: header.IPv4Loopback, PrefixLen: 8}.Subnet()
+	if n := testing.AllocsPerRun(10_000, func() { subnet.IsBroadcast(header.IPv4Loopback) }); n > 0 {
+		t.Errorf("it makes %v allocations", n)
+	}
+}

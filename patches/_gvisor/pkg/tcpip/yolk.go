@@ -28,9 +28,9 @@ func DeleteDanglingEndpoint(Endpoint) {}
 
 // IsBroadcast is false for a subnet of one or two addresses (RFC 3021).
 func (s *Subnet) IsBroadcast(a Address) bool {
-	word := binary.BigEndian.Uint32
-	hosts := ^word(s.mask.mask[:])
-	return a.length == ipv4AddressSize && s.address.length == a.length && hosts > 1 && word(a.addr[:]) == word(s.address.addr[:])|hosts
+	hosts := ^binary.BigEndian.Uint32(s.mask.mask[:])
+	last := binary.BigEndian.Uint32(s.address.addr[:]) | hosts
+	return a.length == ipv4AddressSize && s.address.length == a.length && hosts > 1 && binary.BigEndian.Uint32(a.addr[:]) == last
 }
 
 // TCP reads the clock and adds to it some twenty times for each request. The
