@@ -22,7 +22,7 @@ func main() {
 	log.SetFlags(log.Lshortfile)
 	map[string]func(){
 		"ports": ports, "serve": serve, "fetch": fetch, "farewell": farewell, "calls": calls, "silence": silence,
-		"lookup": lookup, "parting": parting, "named": named,
+		"lookup": lookup, "parting": parting, "named": named, "allocations": allocations,
 	}[os.Args[1]]()
 }
 
