@@ -6,6 +6,12 @@ import "github.com/yolk-go/yolk/internal/interleave"
 
 func Store(p *uint32, value uint32) { StoreUint32(p, value) }
 
+func Xchg(p *uint32, value uint32) (old uint32) {
+	interleave.At(p).Write()
+	old, *p = *p, value
+	return old
+}
+
 func Cas(p *uint32, old, value uint32) bool {
 	interleave.At(p).Write()
 	if *p != old {

@@ -106,7 +106,7 @@ func dispatchBells() {
 		for next := bells.rung.Swap(0); next != 0; {
 			bell := *(**goos.Bell)(unsafe.Pointer(&next))
 			next = bell.Next
-			atomic.Store(&bell.Queued, 0)
+			atomic.Xchg(&bell.Queued, 0) // before sound looks whether the channel is full
 			sound(bell)
 		}
 		gopark(parkDispatcher, nil, waitReasonIOWait, traceBlockSystemGoroutine, 1)
