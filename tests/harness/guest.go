@@ -90,11 +90,13 @@ func Start(t testing.TB, c qemu.Config) *Guest {
 		close(g.ended)
 	}()
 	t.Cleanup(func() {
+		if t.Failed() {
+			if stderr, stacks := g.Stderr(), g.quit(); stderr+stacks != "" {
+				t.Logf("standard error of guest %q:\n%s%s", c.Args, abridge(stderr), stacks)
+			}
+		}
 		g.Kill()
 		<-g.ended
-		if stderr := g.Stderr(); t.Failed() && stderr != "" {
-			t.Logf("standard error of guest %q:\n%s", c.Args, abridge(stderr))
-		}
 	})
 	return g
 }

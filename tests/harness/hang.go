@@ -8,6 +8,7 @@ import (
 	"os"
 	"regexp"
 	"strconv"
+	"syscall"
 	"time"
 
 	"github.com/yolk-go/yolk/internal/imagefile"
@@ -42,6 +43,20 @@ func describeCores(ctx context.Context, w io.Writer, g *qemu.Guest, image string
 		time.Sleep(pause)
 	}
 	io.WriteString(w, vectorRegisters.ReplaceAllString(registers, ""))
+}
+
+// quit ends a guest that still runs with SIGQUIT, and returns the first of the stacks that
+// it prints, among which are the kernel's. A hang of one part may show only as a client's error.
+func (g *Guest) quit() (stacks string) {
+	const most = 64 << 10
+	before := len(g.Stderr())
+	go g.Signal(syscall.SIGQUIT) // which waits if the guest has stopped reading
+	select {
+	case <-g.ended:
+	case <-time.After(lastLook):
+	}
+	stacks = g.stderr.from(before)
+	return stacks[:min(len(stacks), most)]
 }
 
 // readSymbols returns none if it cannot read them, which leaves bare addresses.

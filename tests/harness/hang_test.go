@@ -8,7 +8,7 @@ import (
 	"github.com/yolk-go/yolk/qemu"
 )
 
-func TestCoresAreDescribed(t *testing.T) {
+func TestCoresAndStacksAreDescribed(t *testing.T) {
 	EachArch(t, func(t *testing.T, arch string) {
 		c := qemu.Config{Image: Image(t, arch, "examples/http"), CPUs: 2}
 		g := Start(t, c)
@@ -19,6 +19,9 @@ func TestCoresAreDescribed(t *testing.T) {
 			if !regexp.MustCompile(want).MatchString(report.String()) {
 				t.Errorf("no %q in:\n%s", want, &report)
 			}
+		}
+		if stacks := g.quit(); !strings.Contains(stacks, "tcp.(*processor).start") {
+			t.Errorf("TCP's processors are not in:\n%s", stacks)
 		}
 	})
 }
